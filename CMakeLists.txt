@@ -1,0 +1,36 @@
+cmake_minimum_required(VERSION 3.21)
+project(cubimax VERSION 0.1.0 LANGUAGES C CXX
+  DESCRIPTION "Stochastic Cubic-LocalMinimax over MPI")
+
+option(CUBIMAX_TESTS "Build the tests" OFF)
+option(CUBIMAX_BENCHMARKS "Build the benchmarks" OFF)
+option(CUBIMAX_WERROR "Treat warnings in the source as errors" OFF)
+
+if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
+# Libraries from modules lie outside the loader's path, and the installed command must still find them.
+set(CMAKE_INSTALL_RPATH_USE_LINK_PATH ON)
+
+set(cubimax_warnings -Wall -Wextra -Wpedantic -Wshadow -Wno-missing-field-initializers)
+if(CUBIMAX_WERROR)
+  list(APPEND cubimax_warnings -Werror)
+endif()
+
+include(GNUInstallDirs)
+include(cmake/Dependencies.cmake)
+
+add_subdirectory(src)
+add_subdirectory(drivers)
+if(CUBIMAX_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()
+
+include(cmake/Install.cmake)

@@ -1,0 +1,21 @@
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
+
+# The command, the tests and the benchmarks link these objects, internals and all.
+add_library(cubimax_objects OBJECT ${sources})
+set_target_properties(cubimax_objects PROPERTIES POSITION_INDEPENDENT_CODE ON)
+target_include_directories(cubimax_objects PUBLIC . ../include)
+target_include_directories(cubimax_objects SYSTEM PRIVATE "${RANDOM123_INCLUDE_DIR}")
+target_compile_options(cubimax_objects PRIVATE ${cubimax_warnings} -fno-math-errno)
+target_link_libraries(cubimax_objects
+  PUBLIC MPI::MPI_CXX Eigen3::Eigen fmt::fmt nlohmann_json::nlohmann_json ZLIB::ZLIB
+  PRIVATE HDF5::HDF5 hwy::hwy)
+set_source_files_properties(base/version.cc PROPERTIES COMPILE_DEFINITIONS CUBIMAX_VERSION="${PROJECT_VERSION}")
+
+# Other projects link this library, which exports only what include/ declares.
+add_library(cubimax SHARED)
+add_library(cubimax::cubimax ALIAS cubimax)
+set_target_properties(cubimax PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
+target_link_libraries(cubimax PRIVATE cubimax_objects)
+target_compile_features(cubimax PUBLIC cxx_std_20)
+target_include_directories(cubimax PUBLIC
+  $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)

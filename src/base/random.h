@@ -1,0 +1,32 @@
+#pragma once
+
+#include <cstdint>
+
+#include "base/index.h"
+
+namespace cubimax {
+
+/// What a random number is for. Results depend on these values: append, never renumber.
+enum class Purpose : std::uint32_t {
+  gradient_batch = 0,
+  hessian_batch = 1,
+  final_batch = 2,
+  initial_weights = 3,
+  krylov_start = 4,
+  concavity_probe = 5,
+  generated_data = 6,
+};
+
+/// A counter-based generator (Philox): any rank can compute any entry, and there is no state to save.
+struct RandomStream {
+  std::uint64_t seed = 0;
+  Purpose purpose = Purpose::gradient_batch;
+  Index iteration = 0;
+
+  /// Entry `index` of the stream, uniform on [0, 1).
+  double uniform(Index index) const;
+  /// The same entry, uniform on [-1, 1).
+  double centred(Index index) const { return 2 * uniform(index) - 1; }
+};
+
+}  // namespace cubimax

@@ -1,0 +1,95 @@
+#include "io/files.h"
+
+#include <fcntl.h>
+#include <iconv.h>
+#include <unistd.h>
+
+#include <cerrno>
+#include <cstring>
+#include <fstream>
+
+namespace cubimax {
+namespace {
+
+namespace fs = std::filesystem;
+
+std::string utf16_to_utf8(std::string bytes, const fs::path& path) {
+  std::string text(2 * bytes.size(), '\0');
+  char* in = bytes.data();
+  char* out = text.data();
+  std::size_t in_left = bytes.size();
+  std::size_t out_left = text.size();
+  iconv_t decoder = iconv_open("UTF-8", "UTF-16");
+  if (reinterpret_cast<std::intptr_t>(decoder) != -1) {
+    iconv(decoder, &in, &in_left, &out, &out_left);
+    iconv_close(decoder);
+  }
+  if (in_left != 0) throw input_error("{}: its UTF-16 can't be decoded. Save it as UTF-8.", path.string());
+  text.resize(text.size() - out_left);
+  return text;
+}
+
+}  // namespace
+
+Error write_error(const std::string& where, const std::string& reason) {
+  return input_error("{}: can't be written ({}). Choose an --output where you may write and there is room.",
+                     where, reason);
+}
+
+void require_readable_file(const fs::path& path) {
+  if (access(path.c_str(), R_OK) != 0) {
+    throw input_error("{}: can't be opened ({}). Check the path.", path.string(), std::strerror(errno));
+  }
+  if (fs::is_directory(path)) throw input_error("{}: is a folder. Name a file.", path.string());
+}
+
+void make_folder(const fs::path& folder) {
+  std::error_code error;
+  if (!folder.empty()) fs::create_directories(folder, error);
+  if (error) throw write_error(folder.string(), error.message());
+}
+
+AtomicFile::AtomicFile(fs::path target)
+    : target_(std::move(target)), temporary_(fmt::format("{}.{}.partial", target_.string(), getpid())) {}
+
+AtomicFile::~AtomicFile() {
+  std::error_code ignored;
+  fs::remove(temporary_, ignored);
+}
+
+void AtomicFile::commit() {
+  const int descriptor = open(temporary_.c_str(), O_WRONLY);
+  const bool stored = descriptor >= 0 && fsync(descriptor) == 0 && rename(temporary_.c_str(), target_.c_str()) == 0;
+  const int cause = errno;
+  if (descriptor >= 0) close(descriptor);
+  if (!stored) throw write_error(target_.string(), std::strerror(cause));
+}
+
+void write_text(const fs::path& path, std::string_view text) {
+  AtomicFile file(path);
+  std::ofstream stream(file.temporary(), std::ios::binary);
+  stream << text;
+  stream.close();
+  if (!stream) throw write_error(path.string(), std::strerror(errno));
+  file.commit();
+}
+
+std::string read_text(const fs::path& path) {
+  constexpr std::size_t kLimit = std::size_t{64} << 20U;
+  require_readable_file(path);
+  std::ifstream stream(path, std::ios::binary);
+  std::string text;
+  char block[4096];
+  while (stream.read(block, sizeof block).gcount() > 0) {
+    text.append(block, stream.gcount());
+    if (text.size() > kLimit) throw input_error("{}: is over 64 MB, too long for text. Check the path.", path.string());
+  }
+  if (text.starts_with("\xFF\xFE") || text.starts_with("\xFE\xFF")) text = utf16_to_utf8(text, path);
+  if (text.starts_with("\xEF\xBB\xBF")) text.erase(0, 3);
+  if (text.find('\0') != std::string::npos) {
+    throw input_error("{}: is not UTF-8 text. Check the path, or save it as UTF-8.", path.string());
+  }
+  return text;
+}
+
+}  // namespace cubimax

@@ -1,0 +1,45 @@
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <numeric>
+#include <variant>
+#include <vector>
+
+#include "base/index.h"
+
+namespace cubimax {
+
+/// The most values in one sample. It keeps every index into a tile within 32 bits.
+constexpr Index kMaxSampleSize = Index{1} << 26U;
+constexpr Index kMaxClasses = 65536;
+
+inline Index element_count(const std::vector<Index>& shape) {
+  return std::accumulate(shape.begin(), shape.end(), Index{1}, std::multiplies<>());
+}
+
+/// The rows of one split that one rank holds, which may be none. Rows keep their global numbers.
+struct Shard {
+  Index total_rows = 0;
+  Range rows;
+  std::vector<Index> sample_shape;  ///< [D], [H, W] or [C, H, W]
+  double scale = 1;
+  std::variant<std::vector<std::uint8_t>, std::vector<float>, std::vector<double>> features;
+  std::vector<std::int32_t> labels;
+
+  Index sample_size() const { return element_count(sample_shape); }
+  std::int32_t label(Index row) const { return labels[row - rows.begin]; }
+
+  /// Writes a row's features, times `scale`, to every `stride`-th entry of `out`.
+  template <class T>
+  void copy_row(Index row, T* out, Index stride = 1) const {
+    const Index size = sample_size();
+    const auto copy = [&](const auto& stored) {
+      const auto* values = stored.data() + (row - rows.begin) * size;
+      for (Index i = 0; i < size; ++i) out[i * stride] = static_cast<T>(values[i] * scale);
+    };
+    std::visit(copy, features);
+  }
+};
+
+}  // namespace cubimax

@@ -1,0 +1,87 @@
+// Activations and the loss.
+
+#if defined(CUBIMAX_KERNELS_POINTWISE_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef CUBIMAX_KERNELS_POINTWISE_INL_H
+#undef CUBIMAX_KERNELS_POINTWISE_INL_H
+#else
+#define CUBIMAX_KERNELS_POINTWISE_INL_H
+#endif
+
+#include <hwy/contrib/math/math-inl.h>
+
+#include "kernels/vector-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace cubimax::HWY_NAMESPACE {
+
+/// eˣ for x ≤ 0, without denormal results.
+HWY_INLINE Vec exp_of_negative(Vec x) { return hn::Exp(Tag(), hn::Max(x, splat(-80))); }
+
+inline void activate_relu(Index features, float* values, float* slope) {
+  for (Index i = 0; i < features; ++i) {
+    const Vec z = load(values, i);
+    const auto off = hn::Le(z, splat(0));
+    store(hn::IfThenZeroElse(off, z), values, i);
+    store(hn::IfThenZeroElse(off, splat(1)), slope, i);
+  }
+}
+
+inline void activate_elu(Index features, float* values, float* slope, float* bend) {
+  for (Index i = 0; i < features; ++i) {
+    const Vec z = load(values, i);
+    const auto curved = hn::Le(z, splat(0));
+    const Vec e = exp_of_negative(hn::Min(z, splat(0)));
+    store(hn::IfThenElse(curved, hn::Sub(e, splat(1)), z), values, i);
+    store(e, slope, i);
+    store(hn::IfThenElseZero(curved, e), bend, i);
+  }
+}
+
+inline void activate_softplus(Index features, float* values, float* slope, float* bend) {
+  for (Index i = 0; i < features; ++i) {
+    const Vec z = load(values, i);
+    const auto negative = hn::Le(z, splat(0));
+    const Vec e = exp_of_negative(hn::Neg(hn::Abs(z)));
+    const Vec upper = hn::Div(splat(1), hn::Add(splat(1), e));  // sigmoid(|z|)
+    const Vec lower = hn::Mul(e, upper);                        // sigmoid(−|z|)
+    store(hn::Add(hn::IfThenZeroElse(negative, z), hn::Log1p(Tag(), e)), values, i);
+    store(hn::IfThenElse(negative, lower, upper), slope, i);
+    store(hn::Mul(lower, upper), bend, i);
+  }
+}
+
+inline void softmax_cross_entropy(Index classes, const float* logits, const float* labels,
+                                  float* probabilities, float* loss, float* delta) {
+  const Vec label = load(labels, 0);
+  Vec largest = load(logits, 0);
+  for (Index k = 1; k < classes; ++k) largest = hn::Max(largest, load(logits, k));
+  Vec total = splat(0);
+  Vec margin = splat(0);
+  for (Index k = 0; k < classes; ++k) {
+    const Vec shifted = hn::Sub(load(logits, k), largest);
+    const Vec e = exp_of_negative(shifted);
+    store(e, probabilities, k);
+    total = hn::Add(total, e);
+    // A product rather than a selection, so that a logit that isn't finite shows in the loss.
+    margin = hn::MulAdd(hn::IfThenElseZero(hn::Eq(label, splat(static_cast<float>(k))), splat(1)), shifted, margin);
+  }
+  store(hn::Sub(hn::Log(Tag(), total), margin), loss, 0);
+  for (Index k = 0; k < classes; ++k) {
+    const Vec p = hn::Div(load(probabilities, k), total);
+    store(p, probabilities, k);
+    store(hn::Sub(p, hn::IfThenElseZero(hn::Eq(label, splat(static_cast<float>(k))), splat(1))), delta, k);
+  }
+}
+
+inline void softmax_curvature(Index classes, const float* probabilities, float* tangent) {
+  Vec mean = splat(0);
+  for (Index k = 0; k < classes; ++k) mean = hn::MulAdd(load(probabilities, k), load(tangent, k), mean);
+  for (Index k = 0; k < classes; ++k) {
+    store(hn::Mul(load(probabilities, k), hn::Sub(load(tangent, k), mean)), tangent, k);
+  }
+}
+
+}  // namespace cubimax::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif

@@ -1,0 +1,143 @@
+// Highway compiles this file once for each instruction set, and picks one at run time.
+
+#include <algorithm>
+#include <cstdlib>
+#include <utility>
+
+#include "base/error.h"
+#include "base/text.h"
+#include "kernels/kernels.h"
+
+// Scalable vectors can't be array elements, which register blocks need; those processors also have NEON.
+#define HWY_DISABLED_TARGETS (HWY_SVE | HWY_SVE2 | HWY_SVE_256 | HWY_SVE2_128 | HWY_RVV | HWY_SSSE3)
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "kernels/simd.cc"
+#include <hwy/foreach_target.h>
+#include <hwy/highway.h>
+
+#include "kernels/conv_backward-inl.h"
+#include "kernels/conv_forward-inl.h"
+#include "kernels/conv_weights-inl.h"
+#include "kernels/dense-inl.h"
+#include "kernels/pointwise-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace cubimax::HWY_NAMESPACE {
+
+class SimdKernels final : public Kernels {
+ public:
+  std::string name() const override { return hwy::TargetName(HWY_TARGET); }
+  Index lanes() const override { return kLanes; }
+
+  void conv_forward(const ConvShape& shape, const float* weights, const float* bias, const float* in,
+                    float* out, float* choice) const override {
+    for_each_window(shape, weights, in, KeepLargest{bias, out, choice});
+  }
+
+  void conv_tangent(const ConvShape& shape, const float* weights, const float* in, const float* choice,
+                    float* out) const override {
+    for_each_window(shape, weights, in, AddChosen{choice, out});
+  }
+
+  void conv_backward(const ConvShape& shape, const float* weights, const float* delta, const float* choice,
+                     float* in_delta) const override {
+    backward_convolution(shape, weights, delta, choice, in_delta);
+  }
+
+  void conv_weight_gradient(const ConvShape& shape, const float* samples, const float* delta,
+                            const float* choice, Range lanes, float* gradient) const override {
+    convolution_weight_gradient(shape, samples, delta, choice, lanes, gradient);
+  }
+
+  void multiply(const MatrixProduct& product) const override { multiply_matrices(product); }
+
+  void to_samples(Index channels, Index pixels, const float* tile, float* samples) const override {
+    tile_to_samples(channels, pixels, tile, samples);
+  }
+
+  void activate(Activation kind, Index features, float* values, float* slope, float* bend) const override {
+    switch (kind) {
+      case Activation::relu:
+        return activate_relu(features, values, slope);
+      case Activation::elu:
+        return activate_elu(features, values, slope, bend);
+      case Activation::softplus:
+        return activate_softplus(features, values, slope, bend);
+    }
+  }
+
+  void product(Index features, const float* a, const float* b, float* out) const override {
+    for (Index i = 0; i < features; ++i) store(hn::Mul(load(a, i), load(b, i)), out, i);
+  }
+
+  void add_product(Index features, const float* a, const float* b, float* out) const override {
+    for (Index i = 0; i < features; ++i) store(hn::MulAdd(load(a, i), load(b, i), load(out, i)), out, i);
+  }
+
+  void cross_entropy(Index classes, const float* logits, const float* labels, float* probabilities,
+                     float* loss, float* delta) const override {
+    softmax_cross_entropy(classes, logits, labels, probabilities, loss, delta);
+  }
+
+  void cross_entropy_curvature(Index classes, const float* probabilities, float* tangent) const override {
+    softmax_curvature(classes, probabilities, tangent);
+  }
+
+  void lane_dot(Index features, const float* a, const float* b, float* out) const override {
+    Vec even = splat(0);
+    Vec odd = splat(0);
+    for (Index i = 0; i + 1 < features; i += 2) {
+      even = hn::MulAdd(load(a, i), load(b, i), even);
+      odd = hn::MulAdd(load(a, i + 1), load(b, i + 1), odd);
+    }
+    if (features % 2 == 1) even = hn::MulAdd(load(a, features - 1), load(b, features - 1), even);
+    store(hn::Add(even, odd), out, 0);
+  }
+
+  void lane_combine(Index features, const float* alpha, const float* a, const float* beta, const float* b,
+                    float* out) const override {
+    const Vec first = load(alpha, 0);
+    const Vec second = load(beta, 0);
+    for (Index i = 0; i < features; ++i) {
+      store(hn::MulAdd(first, load(a, i), hn::Mul(second, load(b, i))), out, i);
+    }
+  }
+};
+
+Kernels* new_kernels() { return new SimdKernels; }
+
+}  // namespace cubimax::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace cubimax {
+
+HWY_EXPORT(new_kernels);
+
+std::vector<std::string> instruction_sets() {
+  std::vector<std::string> names;
+  for (const auto target : hwy::SupportedAndGeneratedTargets()) names.emplace_back(hwy::TargetName(target));
+  return names;
+}
+
+std::unique_ptr<Kernels> simd_kernels(const std::string& instruction_set) {
+  for (const auto target : hwy::SupportedAndGeneratedTargets()) {
+    if (instruction_set != hwy::TargetName(target)) continue;
+    // Highway's one public way to dispatch to a set of the caller's choice.
+    hwy::SetSupportedTargetsForTest(target);
+    std::unique_ptr<Kernels> kernels(HWY_DYNAMIC_DISPATCH(new_kernels)());
+    hwy::SetSupportedTargetsForTest(0);
+    return kernels;
+  }
+  throw input_error("CUBIMAX_SIMD: this processor has no instruction set \"{}\". Unset it, or choose from {}.",
+                    instruction_set, join(instruction_sets(), ", "));
+}
+
+std::unique_ptr<Kernels> simd_kernels() {
+  const char* named = std::getenv("CUBIMAX_SIMD");
+  if (named != nullptr && *named != '\0') return simd_kernels(named);
+  return std::unique_ptr<Kernels>(HWY_DYNAMIC_DISPATCH(new_kernels)());
+}
+
+}  // namespace cubimax
+#endif

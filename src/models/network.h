@@ -1,0 +1,48 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <vector>
+
+#include "models/layer.h"
+
+namespace cubimax {
+
+enum class Model { cnn, mlp, linear };
+
+struct NetworkSpec {
+  Model model = Model::linear;
+  std::vector<Index> hidden;  ///< The MLP's widths.
+  Activation activation = Activation::relu;
+  std::vector<Index> sample_shape;  ///< [D], [H, W] or [C, H, W]
+  Index classes = 0;
+};
+
+/// A classifier's structure: layers with an activation between them. The parameters live in x.
+class Network {
+ public:
+  /// Refuses samples that the model can't take.
+  Network(const NetworkSpec& spec, const Kernels& kernels);
+
+  const Kernels& kernels() const { return kernels_; }
+  Activation activation() const { return activation_; }
+  Index depth() const { return std::ssize(layers_); }
+  const Layer& layer(Index index) const { return *layers_[index]; }
+  Index inputs() const { return layers_.front()->inputs(); }
+  Index classes() const { return layers_.back()->outputs(); }
+  Index parameters() const { return layers_.empty() ? 0 : layers_.back()->layout().end(); }
+  std::vector<LayerLayout> layouts() const;
+
+  /// Uniform within ±1/√fan_in, as in PyTorch.
+  std::vector<double> initial_parameters(std::uint64_t seed) const;
+
+ private:
+  /// Returns the number of features that they leave.
+  Index add_convolutions(const std::vector<Index>& sample_shape);
+
+  const Kernels& kernels_;
+  Activation activation_;
+  std::vector<std::unique_ptr<Layer>> layers_;
+};
+
+}  // namespace cubimax

@@ -1,0 +1,38 @@
+#pragma once
+
+#include "io/shard.h"
+#include "models/pass.h"
+#include "problems/per_sample_problem.h"
+
+namespace cubimax {
+
+/// f_i(x, ξ) = ℓ(h_x(ξ), label_i) − λ ‖ξ − features_i‖², with the cross-entropy ℓ. Here y_i is ξ.
+class AdversarialProblem final : public PerSampleProblem {
+ public:
+  AdversarialProblem(const Network& network, const Shard& shard, double penalty);
+
+  const Kernels& kernels() const override { return network_.kernels(); }
+  Index x_size() const override { return network_.parameters(); }
+  Index y_size() const override { return network_.inputs(); }
+  double concavity() const override { return 2 * penalty_; }
+  std::unique_ptr<SampleTile> make_tile() override;
+
+  struct AttackSums {
+    double value = 0;
+    double correct = 0;
+    double robust = 0;
+  };
+  /// The paper's attack on every row of the shard: 40 ascent steps of min(0.1, 0.2/λ) on each f_i, unclipped.
+  AttackSums attack(const float* x);
+
+ private:
+  class Samples;
+
+  const Network& network_;
+  const Shard& shard_;
+  double penalty_;
+  TangentPass product_;
+  TangentPass scratch_;
+};
+
+}  // namespace cubimax

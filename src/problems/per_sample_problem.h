@@ -1,0 +1,51 @@
+#pragma once
+
+#include <memory>
+#include <span>
+
+#include "kernels/tile.h"
+
+namespace cubimax {
+
+/// A few samples, one per lane, each with its own y_i. Lanes beyond the samples hold finite padding.
+class SampleTile {
+ public:
+  virtual ~SampleTile() = default;
+  virtual Index bytes() const = 0;
+
+  /// Takes one to `lanes` rows that this rank holds, with y_i at its start. `x` must outlive their use.
+  virtual void load(const float* x, std::span<const Index> rows) = 0;
+  virtual Tile& y() = 0;
+
+  /// f_i at the current y_i. Everything below refers to the point of its last call.
+  virtual const LaneValues& evaluate() = 0;
+  /// out = ∇2 f_i.
+  virtual void gradient_y(Tile& out) = 0;
+  /// sum += Σ ∇1 f_i over the given lanes.
+  virtual void add_gradient_x(Range lanes, float* sum) = 0;
+
+  /// out = H22 u.
+  virtual void product_22(const Tile& u, Tile& out) = 0;
+  /// out = H21 v. It also begins a product for `add_product_x`, which stands at H11 v. The tiles of one
+  /// problem share its storage, so one tile's product must be added before another's begins.
+  virtual void begin_product(const float* v, Tile& out) = 0;
+  /// Adds H12 u to the product that was begun.
+  virtual void extend_product(const Tile& u) = 0;
+  /// Adds the product over the given lanes, as two terms whose total counts.
+  virtual void add_product_x(Range lanes, float* first, float* second) = 0;
+};
+
+/// A problem in which each sample owns a y_i, so that H22 is block diagonal. It computes in float32.
+class PerSampleProblem {
+ public:
+  virtual ~PerSampleProblem() = default;
+  virtual const Kernels& kernels() const = 0;
+  virtual Index x_size() const = 0;
+  /// The size of one y_i.
+  virtual Index y_size() const = 0;
+  /// The c for which H22 ≈ −c I. It sets the scale of ascent steps and of damping.
+  virtual double concavity() const = 0;
+  virtual std::unique_ptr<SampleTile> make_tile() = 0;
+};
+
+}  // namespace cubimax
