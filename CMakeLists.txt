@@ -4,6 +4,7 @@ project(cubimax VERSION 0.1.0 LANGUAGES C CXX
 
 option(CUBIMAX_TESTS "Build the tests" OFF)
 option(CUBIMAX_BENCHMARKS "Build the benchmarks" OFF)
+option(CUBIMAX_UNITY "Compile files in groups: a quicker first build, but slower rebuilds" ON)
 option(CUBIMAX_WERROR "Treat warnings in the source as errors" OFF)
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
@@ -22,6 +23,15 @@ set(cubimax_warnings -Wall -Wextra -Wpedantic -Wshadow -Wno-missing-field-initia
 if(CUBIMAX_WERROR)
   list(APPEND cubimax_warnings -Werror)
 endif()
+
+# Parsing Eigen and the standard library is most of a build's time.
+function(cubimax_share_headers target)
+  if(CUBIMAX_UNITY)
+    set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 12)
+  else()
+    target_precompile_headers(${target} PRIVATE <Eigen/Core> <filesystem> <fmt/core.h> <functional> <map> ${ARGN})
+  endif()
+endfunction()
 
 include(GNUInstallDirs)
 include(cmake/Dependencies.cmake)

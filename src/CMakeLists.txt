@@ -5,11 +5,14 @@ add_library(cubimax_objects OBJECT ${sources})
 set_target_properties(cubimax_objects PROPERTIES POSITION_INDEPENDENT_CODE ON)
 target_include_directories(cubimax_objects PUBLIC . ../include)
 target_include_directories(cubimax_objects SYSTEM PRIVATE "${RANDOM123_INCLUDE_DIR}")
-target_compile_options(cubimax_objects PRIVATE ${cubimax_warnings} -fno-math-errno)
+target_compile_options(cubimax_objects PRIVATE ${cubimax_warnings} -fno-math-errno -fopenmp-simd)
 target_link_libraries(cubimax_objects
   PUBLIC MPI::MPI_CXX Eigen3::Eigen fmt::fmt nlohmann_json::nlohmann_json ZLIB::ZLIB
   PRIVATE HDF5::HDF5 hwy::hwy)
 set_source_files_properties(base/version.cc PROPERTIES COMPILE_DEFINITIONS CUBIMAX_VERSION="${PROJECT_VERSION}")
+# Highway includes this file in itself, once per instruction set.
+set_source_files_properties(kernels/simd.cc PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON SKIP_PRECOMPILE_HEADERS ON)
+cubimax_share_headers(cubimax_objects)
 
 # Other projects link this library, which exports only what include/ declares.
 add_library(cubimax SHARED)

@@ -1,11 +1,10 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <vector>
 
 #include "base/index.h"
 #include "base/random.h"
-
-// Eigen's decompositions are slow to compile, so they are instantiated once, behind these functions.
 
 namespace cubimax {
 
@@ -18,11 +17,13 @@ struct Spectrum {
   Matrix vectors;  ///< One per column.
 };
 
-/// The eigendecomposition of a matrix's symmetric part.
+/// The eigendecomposition of a matrix's symmetric part. Eigen's solver is slow to compile, so only this uses
+/// it.
 Spectrum symmetric_spectrum(const Matrix& matrix);
 
-/// Makes the rows of a square matrix orthonormal, in order, whatever its rank.
-void orthonormalize_rows(FloatMatrix& matrix);
+inline Vector to_vector(const std::vector<double>& values) {
+  return Eigen::Map<const Vector>(values.data(), std::ssize(values));
+}
 
 /// Entries uniform on [-1, 1).
 Vector random_vector(Index size, const RandomStream& stream);

@@ -16,12 +16,14 @@ std::string labels_path(const std::string& split) { return "/" + split + "/label
 
 void check_features(const Hdf5Array& features) {
   const std::vector<Index>& shape = features.shape();
-  if (!features.is_numeric()) throw input_error("{}: doesn't hold numbers. Store a numeric array.", features.where());
+  if (!features.is_numeric())
+    throw input_error("{}: doesn't hold numbers. Store a numeric array.", features.where());
   double size = 1;
   for (std::size_t i = 1; i < shape.size(); ++i) size *= static_cast<double>(shape[i]);
   if (shape.size() < 2 || shape.size() > 4 || size < 1 || size > kMaxSampleSize) {
-    throw input_error("{}: has shape [{}]. Store [N, D], [N, H, W] or [N, C, H, W], with 1 to {} values in a row.",
-                      features.where(), join(shape, ", "), kMaxSampleSize);
+    throw input_error(
+        "{}: has shape [{}]. Store [N, D], [N, H, W] or [N, C, H, W], with 1 to {} values in a row.",
+        features.where(), join(shape, ", "), kMaxSampleSize);
   }
 }
 
@@ -31,7 +33,8 @@ void check_labels(const Hdf5Array& labels, Index rows) {
                       labels.where());
   }
   if (labels.shape().empty() || element_count(labels.shape()) != labels.rows()) {
-    throw input_error("{}: has shape [{}]. Store one label per row, as [N].", labels.where(), join(labels.shape(), ", "));
+    throw input_error("{}: has shape [{}]. Store one label per row, as [N].", labels.where(),
+                      join(labels.shape(), ", "));
   }
   if (labels.rows() != rows) {
     throw input_error("{}: has {} labels for {} rows of features. Store one label per row.", labels.where(),
@@ -46,8 +49,9 @@ std::vector<T> read_finite(const Hdf5Array& array, Range rows, Index row_size) {
   if constexpr (std::is_floating_point_v<T>) {
     const auto bad = std::ranges::find_if(values, [](T value) { return !std::isfinite(value); });
     if (const Index at = bad - values.begin(); bad != values.end()) {
-      throw input_error("{}, row {}, column {} (from 0): the value is {}. Replace it or drop the row.", array.where(),
-                        rows.begin + at / row_size, at % row_size, std::isnan(*bad) ? "NaN" : "infinite");
+      throw input_error("{}, row {}, column {} (from 0): the value is {}. Replace it or drop the row.",
+                        array.where(), rows.begin + at / row_size, at % row_size,
+                        std::isnan(*bad) ? "NaN" : "infinite");
     }
   }
   return values;
@@ -66,7 +70,8 @@ std::vector<double> distinct_labels(const std::vector<double>& values, const std
 
 }  // namespace
 
-DataFile::DataFile(Communicator& communicator, const std::filesystem::path& path) : communicator_(communicator) {
+DataFile::DataFile(Communicator& communicator, const std::filesystem::path& path)
+    : communicator_(communicator) {
   communicator_.agree([&] {
     file_ = Hdf5File::open(path);
     for (const char* split : {"train", "test"}) {
@@ -93,7 +98,8 @@ SplitInfo DataFile::describe(const std::string& split) const {
 
   if (const std::optional<double> scale = features.number_attribute("scale")) {
     if (!std::isfinite(*scale) || *scale == 0) {
-      throw input_error("{}: the attribute \"scale\" is {}. Store a finite factor other than 0.", features.where(), *scale);
+      throw input_error("{}: the attribute \"scale\" is {}. Store a finite factor other than 0.",
+                        features.where(), *scale);
     }
     info.scale = *scale;
   } else if (!splits_.empty() && splits_.front().type == info.type) {
@@ -113,13 +119,14 @@ bool DataFile::has_split(const std::string& split) const {
 const SplitInfo& DataFile::split(const std::string& split) const {
   const auto found = std::ranges::find(splits_, split, &SplitInfo::name);
   if (found != splits_.end()) return *found;
-  throw input_error("{}: has no rows at {}. Store them there, or make the file with `cubimax import`.", name(),
-                    features_path(split));
+  throw input_error("{}: has no rows at {}. Store them there, or make the file with `cubimax import`.",
+                    name(), features_path(split));
 }
 
 Hdf5Array DataFile::label_array(const std::string& split) const {
   if (file_->contains(labels_path(split))) return file_->array(labels_path(split));
-  throw input_error("{}: has no {}, and this problem needs labels. Store one for each row.", name(), labels_path(split));
+  throw input_error("{}: has no {}, and this problem needs labels. Store one for each row.", name(),
+                    labels_path(split));
 }
 
 Classes DataFile::classes() {
@@ -146,7 +153,8 @@ Classes DataFile::classes() {
   return classes;
 }
 
-std::vector<std::int32_t> DataFile::read_labels(const std::string& split, Range rows, const Classes& classes) const {
+std::vector<std::int32_t> DataFile::read_labels(const std::string& split, Range rows,
+                                                const Classes& classes) const {
   const Hdf5Array array = label_array(split);
   std::optional<Classes> names = array.text_attribute("classes");
   if (!names && file_->contains(labels_path("train"))) names = label_array("train").text_attribute("classes");
@@ -155,13 +163,17 @@ std::vector<std::int32_t> DataFile::read_labels(const std::string& split, Range 
 
   const auto position_of = [&](double value, Index row) {
     if (names && (value < 0 || value >= static_cast<double>(names->size()) || value != std::floor(value))) {
-      throw input_error("{}, row {} (from 0): the label {} is out of range, as the attribute \"classes\" allows 0 to {}. "
-                        "Correct the label or the attribute.", array.where(), row, value, std::ssize(*names) - 1);
+      throw input_error(
+          "{}, row {} (from 0): the label {} is out of range, as the attribute \"classes\" allows 0 to {}. "
+          "Correct the label or the attribute.",
+          array.where(), row, value, std::ssize(*names) - 1);
     }
     const std::string name = names ? (*names)[static_cast<std::size_t>(value)] : class_name(value);
     if (const auto found = positions.find(name); found != positions.end()) return found->second;
-    throw input_error("{}, row {} (from 0): the label {} is not among the training set's classes. "
-                      "Correct it or drop the row.", array.where(), row, name);
+    throw input_error(
+        "{}, row {} (from 0): the label {} is not among the training set's classes. "
+        "Correct it or drop the row.",
+        array.where(), row, name);
   };
   std::map<double, std::int32_t> seen;
   std::vector<std::int32_t> labels;

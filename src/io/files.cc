@@ -59,7 +59,8 @@ AtomicFile::~AtomicFile() {
 
 void AtomicFile::commit() {
   const int descriptor = open(temporary_.c_str(), O_WRONLY);
-  const bool stored = descriptor >= 0 && fsync(descriptor) == 0 && rename(temporary_.c_str(), target_.c_str()) == 0;
+  const bool stored =
+      descriptor >= 0 && fsync(descriptor) == 0 && rename(temporary_.c_str(), target_.c_str()) == 0;
   const int cause = errno;
   if (descriptor >= 0) close(descriptor);
   if (!stored) throw write_error(target_.string(), std::strerror(cause));
@@ -82,7 +83,8 @@ std::string read_text(const fs::path& path) {
   char block[4096];
   while (stream.read(block, sizeof block).gcount() > 0) {
     text.append(block, stream.gcount());
-    if (text.size() > kLimit) throw input_error("{}: is over 64 MB, too long for text. Check the path.", path.string());
+    if (text.size() > kLimit)
+      throw input_error("{}: is over 64 MB, too long for text. Check the path.", path.string());
   }
   if (text.starts_with("\xFF\xFE") || text.starts_with("\xFE\xFF")) text = utf16_to_utf8(text, path);
   if (text.starts_with("\xEF\xBB\xBF")) text.erase(0, 3);

@@ -131,8 +131,8 @@ std::vector<std::string> read_strings(hid_t attribute, hid_t type, Index count, 
 
 void write_attribute(hid_t owner, const std::string& name, hid_t type, const std::vector<Index>& shape,
                      const void* values, const std::string& where) {
-  const Hdf5Handle attribute(
-      check_write(H5Acreate2(owner, name.c_str(), type, make_space(shape).id(), H5P_DEFAULT, H5P_DEFAULT), where));
+  const Hdf5Handle attribute(check_write(
+      H5Acreate2(owner, name.c_str(), type, make_space(shape).id(), H5P_DEFAULT, H5P_DEFAULT), where));
   check_write(H5Awrite(attribute.id(), type, values), where);
 }
 
@@ -147,7 +147,8 @@ std::optional<std::vector<std::string>> Hdf5Object::text_attribute(const std::st
   const std::string where = fmt::format("{}, attribute \"{}\"", where_, name);
   const Hdf5Handle attribute(check_read(H5Aopen(handle_.id(), name.c_str(), H5P_DEFAULT), where));
   const Hdf5Handle type(H5Aget_type(attribute.id()));
-  const Index count = check_read(H5Sget_simple_extent_npoints(Hdf5Handle(H5Aget_space(attribute.id())).id()), where);
+  const Index count =
+      check_read(H5Sget_simple_extent_npoints(Hdf5Handle(H5Aget_space(attribute.id())).id()), where);
   std::vector<std::string> texts;
   if (count == 0) return texts;
   if (H5Tget_class(type.id()) == H5T_STRING) return read_strings(attribute.id(), type.id(), count, where);
@@ -160,7 +161,8 @@ std::optional<std::vector<std::string>> Hdf5Object::text_attribute(const std::st
 std::optional<double> Hdf5Object::number_attribute(const std::string& name) const {
   const auto texts = text_attribute(name);
   if (!texts) return std::nullopt;
-  if (const auto number = texts->size() == 1 ? to_number<double>(texts->front()) : std::nullopt) return number;
+  if (const auto number = texts->size() == 1 ? to_number<double>(texts->front()) : std::nullopt)
+    return number;
   throw input_error("{}: the attribute \"{}\" is not one number. Correct or remove it.", where_, name);
 }
 
@@ -170,6 +172,10 @@ void Hdf5Object::set_attribute(const std::string& name, double value) {
 
 void Hdf5Object::set_attribute(const std::string& name, std::int32_t value) {
   write_attribute(handle_.id(), name, H5T_NATIVE_INT32, {}, &value, where_);
+}
+
+void Hdf5Object::set_attribute(const std::string& name, const std::vector<std::int32_t>& values) {
+  write_attribute(handle_.id(), name, H5T_NATIVE_INT32, {std::ssize(values)}, values.data(), where_);
 }
 
 void Hdf5Object::set_attribute(const std::string& name, const std::vector<std::string>& texts) {
@@ -204,7 +210,8 @@ void Hdf5Array::read(Range rows, ElementType type, void* out) const {
 void Hdf5Array::write(Range rows, ElementType type, const void* values) {
   if (rows.size() == 0) return;
   const auto [in_memory, in_file] = select_rows(handle_.id(), shape_, rows);
-  check_write(H5Dwrite(handle_.id(), native_type(type), in_memory.id(), in_file.id(), H5P_DEFAULT, values), where_);
+  check_write(H5Dwrite(handle_.id(), native_type(type), in_memory.id(), in_file.id(), H5P_DEFAULT, values),
+              where_);
   check_write(H5Dflush(handle_.id()), where_);  // Closing the array would flush it too, but in silence.
 }
 
@@ -218,8 +225,9 @@ Hdf5File Hdf5File::open(const std::filesystem::path& path) {
     if (reason.find("truncated") != std::string::npos) {
       throw input_error("{}: the file is truncated. Copy or import it again.", path.string());
     }
-    throw input_error("{}: not a readable HDF5 file ({}). Make one with `cubimax import` or `cubimax generate`.",
-                      path.string(), reason);
+    throw input_error(
+        "{}: not a readable HDF5 file ({}). Make one with `cubimax import` or `cubimax generate`.",
+        path.string(), reason);
   }
   Hdf5File file(std::move(handle), path.string());
   if (const double version = file.number_attribute("format_version").value_or(0); version > kFormatVersion) {
@@ -234,8 +242,9 @@ Hdf5File Hdf5File::create(const std::filesystem::path& path, const std::string& 
   const Hdf5Handle access = access_without_locks();
   // The format of HDF5 1.8 lifts the 64 kB limit on attributes, which a long list of classes would pass.
   H5Pset_libver_bounds(access.id(), H5F_LIBVER_V18, H5F_LIBVER_V18);
-  Hdf5File file(Hdf5Handle(check_write(H5Fcreate(path.c_str(), H5F_ACC_TRUNC, H5P_DEFAULT, access.id()), shown_as)),
-                shown_as);
+  Hdf5File file(
+      Hdf5Handle(check_write(H5Fcreate(path.c_str(), H5F_ACC_TRUNC, H5P_DEFAULT, access.id()), shown_as)),
+      shown_as);
   file.set_attribute("format_version", kFormatVersion);
   return file;
 }
@@ -257,8 +266,8 @@ Hdf5Array Hdf5File::create_array(const std::string& path, const std::vector<Inde
   const Hdf5Handle links(H5Pcreate(H5P_LINK_CREATE));
   H5Pset_create_intermediate_group(links.id(), 1);
   const Hdf5Handle space = make_space(shape);
-  const hid_t array =
-      H5Dcreate2(handle_.id(), path.c_str(), native_type(type), space.id(), links.id(), H5P_DEFAULT, H5P_DEFAULT);
+  const hid_t array = H5Dcreate2(handle_.id(), path.c_str(), native_type(type), space.id(), links.id(),
+                                 H5P_DEFAULT, H5P_DEFAULT);
   return {Hdf5Handle(check_write(array, where_)), where_};
 }
 

@@ -55,6 +55,7 @@ class Hdf5Object {
   std::optional<std::vector<std::string>> text_attribute(const std::string& name) const;
   void set_attribute(const std::string& name, double value);
   void set_attribute(const std::string& name, std::int32_t value);
+  void set_attribute(const std::string& name, const std::vector<std::int32_t>& values);
   void set_attribute(const std::string& name, const std::vector<std::string>& texts);
 
  protected:

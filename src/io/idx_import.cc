@@ -22,7 +22,8 @@ struct IdxPair {
 
 IdxPair open_pair(const std::vector<std::filesystem::path>& paths, const char* split) {
   if (paths.size() != 2) {
-    throw input_error("an IDX {} set is two files, and {} came. Give the image file and the label file.", split, paths.size());
+    throw input_error("an IDX {} set is two files, and {} came. Give the image file and the label file.",
+                      split, paths.size());
   }
   IdxPair pair{IdxReader(paths[0]), IdxReader(paths[1])};
   if (pair.images.shape().size() == 1) std::swap(pair.images, pair.labels);
@@ -31,8 +32,8 @@ IdxPair open_pair(const std::vector<std::filesystem::path>& paths, const char* s
                       paths[1].string(), pair.images.shape().size() == 1 ? "labels" : "images");
   }
   if (pair.images.shape()[0] != pair.labels.shape()[0]) {
-    throw input_error("{} has {} images, but {} has {} labels. Give the two files of one set.", pair.images.name(),
-                      pair.images.shape()[0], pair.labels.name(), pair.labels.shape()[0]);
+    throw input_error("{} has {} images, but {} has {} labels. Give the two files of one set.",
+                      pair.images.name(), pair.images.shape()[0], pair.labels.name(), pair.labels.shape()[0]);
   }
   return pair;
 }
@@ -50,8 +51,9 @@ void for_each_block(IdxReader& reader, Use use) {
     reader.read(values);
     for (Index i = 0; i < std::ssize(values); ++i) {
       if (std::isfinite(values[i])) continue;
-      throw input_error("{}, row {}, column {} (from 0): the value is {}. Replace it or drop the row.", reader.name(),
-                        first + i / row_size, i % row_size, std::isnan(values[i]) ? "NaN" : "infinite");
+      throw input_error("{}, row {}, column {} (from 0): the value is {}. Replace it or drop the row.",
+                        reader.name(), first + i / row_size, i % row_size,
+                        std::isnan(values[i]) ? "NaN" : "infinite");
     }
     use(rows, values);
   }
@@ -60,18 +62,21 @@ void for_each_block(IdxReader& reader, Use use) {
 
 std::vector<double> read_labels(IdxReader& reader) {
   std::vector<double> labels;
-  for_each_block<double>(reader, [&](Range, const auto& block) { labels.insert(labels.end(), block.begin(), block.end()); });
+  for_each_block<double>(
+      reader, [&](Range, const auto& block) { labels.insert(labels.end(), block.begin(), block.end()); });
   return labels;
 }
 
-void write_labels(const IdxReader& source, const std::vector<double>& labels, const std::vector<double>& classes,
-                  Hdf5Array array) {
+void write_labels(const IdxReader& source, const std::vector<double>& labels,
+                  const std::vector<double>& classes, Hdf5Array array) {
   std::vector<std::int32_t> positions;
   for (const double label : labels) {
     const auto found = std::ranges::lower_bound(classes, label);
     if (found == classes.end() || *found != label) {
-      throw input_error("{}, row {} (from 0): the label {} is not among the training set's classes. "
-                        "Give the test files of the same data set.", source.name(), positions.size(), label);
+      throw input_error(
+          "{}, row {} (from 0): the label {} is not among the training set's classes. "
+          "Give the test files of the same data set.",
+          source.name(), positions.size(), label);
     }
     positions.push_back(static_cast<std::int32_t>(found - classes.begin()));
   }
@@ -83,7 +88,8 @@ void write_labels(const IdxReader& source, const std::vector<double>& labels, co
 
 void write_split(IdxPair& pair, const std::vector<double>& labels, const std::vector<double>& classes,
                  const std::string& group, Hdf5File& output) {
-  write_labels(pair.labels, labels, classes, output.create_array(group + "/labels", pair.labels.shape(), ElementType::int32));
+  write_labels(pair.labels, labels, classes,
+               output.create_array(group + "/labels", pair.labels.shape(), ElementType::int32));
   Hdf5Array array = output.create_array(group + "/features", pair.images.shape(), pair.images.element_type());
   const auto write = [&](Range rows, const auto& block) { array.write(rows, block.data()); };
   if (pair.images.element_type() == ElementType::uint8) {
@@ -102,14 +108,16 @@ void import_idx(const std::vector<std::filesystem::path>& train_paths,
   std::optional<IdxPair> test;
   if (!test_paths.empty()) test = open_pair(test_paths, "test");
   if (test && test->sample_shape() != train.sample_shape()) {
-    throw input_error("{} has images of {}, but {} of {}. Give the test files of the same data set.", train.images.name(),
-                      join(train.sample_shape(), "x"), test->images.name(), join(test->sample_shape(), "x"));
+    throw input_error("{} has images of {}, but {} of {}. Give the test files of the same data set.",
+                      train.images.name(), join(train.sample_shape(), "x"), test->images.name(),
+                      join(test->sample_shape(), "x"));
   }
 
   const std::vector<double> labels = read_labels(train.labels);
   const std::set<double> distinct(labels.begin(), labels.end());
   if (std::ssize(distinct) > kMaxClasses) {
-    throw input_error("{}: has over {} distinct labels. Give a file of classes.", train.labels.name(), kMaxClasses);
+    throw input_error("{}: has over {} distinct labels. Give a file of classes.", train.labels.name(),
+                      kMaxClasses);
   }
   const std::vector<double> classes(distinct.begin(), distinct.end());
   write_split(train, labels, classes, "/train", output);

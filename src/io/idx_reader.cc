@@ -12,7 +12,14 @@
 namespace cubimax {
 namespace {
 
-enum TypeCode : std::uint8_t { kUint8 = 0x08, kInt8 = 0x09, kInt16 = 0x0B, kInt32 = 0x0C, kFloat = 0x0D, kDouble = 0x0E };
+enum TypeCode : std::uint8_t {
+  kUint8 = 0x08,
+  kInt8 = 0x09,
+  kInt16 = 0x0B,
+  kInt32 = 0x0C,
+  kFloat = 0x0D,
+  kDouble = 0x0E
+};
 
 /// 0 for a code that IDX doesn't have.
 std::size_t width_of(std::uint8_t code) {
@@ -64,7 +71,8 @@ IdxReader::IdxReader(const std::filesystem::path& path) : name_(path.string()), 
 
   std::array<std::uint8_t, 4> word{};
   if (read_some(word) < 4 || word[0] != 0 || word[1] != 0 || width_of(word[2]) == 0 || word[3] == 0) {
-    throw input_error("{}: is not an IDX file. Give an image file and a label file like MNIST's, plain or gzipped.", name_);
+    throw input_error(
+        "{}: is not an IDX file. Give an image file and a label file like MNIST's, plain or gzipped.", name_);
   }
   type_code_ = word[2];
   const int dimensions = word[3];
@@ -75,8 +83,10 @@ IdxReader::IdxReader(const std::filesystem::path& path) : name_(path.string()), 
     if (i > 0) row_size *= static_cast<double>(shape_.back());
   }
   if (dimensions > 4 || shape_[0] == 0 || row_size < 1 || row_size > kMaxSampleSize) {
-    throw input_error("{}: its header gives the shape [{}]. Give a file with at most 4 dimensions, at least one row, "
-                      "and 1 to {} values in a row.", name_, join(shape_, ", "), kMaxSampleSize);
+    throw input_error(
+        "{}: its header gives the shape [{}]. Give a file with at most 4 dimensions, at least one row, "
+        "and 1 to {} values in a row.",
+        name_, join(shape_, ", "), kMaxSampleSize);
   }
 }
 
@@ -89,8 +99,10 @@ std::size_t IdxReader::read_some(std::span<std::uint8_t> bytes) {
   const std::size_t count = gzfread(bytes.data(), 1, bytes.size(), stream_.get());
   int status = Z_OK;
   gzerror(stream_.get(), &status);
-  if (status == Z_BUF_ERROR) throw input_error("{}: the gzip stream is truncated. Copy the file again.", name_);
-  if (status != Z_OK) throw input_error("{}: is damaged, and can't be read to its end. Copy it again.", name_);
+  if (status == Z_BUF_ERROR)
+    throw input_error("{}: the gzip stream is truncated. Copy the file again.", name_);
+  if (status != Z_OK)
+    throw input_error("{}: is damaged, and can't be read to its end. Copy it again.", name_);
   return count;
 }
 
@@ -112,8 +124,9 @@ void IdxReader::read(std::span<double> values) {
 void IdxReader::expect_end() {
   std::array<std::uint8_t, 1> extra{};
   if (read_some(extra) == 0) return;
-  throw input_error("{}: goes on after the [{}] values of its header. Correct the header, or copy the file again.",
-                    name_, join(shape_, ", "));
+  throw input_error(
+      "{}: goes on after the [{}] values of its header. Correct the header, or copy the file again.", name_,
+      join(shape_, ", "));
 }
 
 }  // namespace cubimax

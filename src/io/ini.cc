@@ -53,7 +53,8 @@ std::vector<IniEntry> read_ini(const std::filesystem::path& path) {
     ++number;
     if (line.empty() || starts_comment(line) || line.starts_with('[')) continue;
     const auto equals = line.find('=');
-    const auto value = equals == std::string_view::npos ? std::nullopt : parse_value(trim(line.substr(equals + 1)));
+    const auto value =
+        equals == std::string_view::npos ? std::nullopt : parse_value(trim(line.substr(equals + 1)));
     if (!value) {
       throw input_error("{}, line {}: can't read \"{}\". Write `name = value`, or start a comment with #.",
                         path.string(), number, line.substr(0, 60));

@@ -9,7 +9,7 @@
 #endif
 
 #include <algorithm>
-#include <utility>
+#include <cstdint>
 
 #include "kernels/vector-inl.h"
 
@@ -19,8 +19,8 @@ namespace cubimax::HWY_NAMESPACE {
 /// The nonzero deltas of one filter, each with the place of its input patch.
 struct PatchList {
   static constexpr Index kCapacity = 2560;
-  float deltas[kCapacity];
-  Index offsets[kCapacity];
+  float deltas[kCapacity + kLanes];
+  std::int32_t offsets[kCapacity + kLanes];
   Index size;
 };
 
@@ -53,7 +53,8 @@ void add_patches(const ConvShape& shape, const float* samples, const PatchList& 
     const auto delta = hn::Set(tag, list.deltas[entry]);
     const float* patch = samples + list.offsets[entry] + first;
     CUBIMAX_UNROLL for (Index i = 0; i < kTaps * kVectors; ++i) {
-      sums[i] = hn::MulAdd(delta, hn::LoadU(tag, patch + i / kVectors * row_stride + i % kVectors * kWidth), sums[i]);
+      sums[i] = hn::MulAdd(delta, hn::LoadU(tag, patch + i / kVectors * row_stride + i % kVectors * kWidth),
+                           sums[i]);
     }
   }
   CUBIMAX_UNROLL for (Index i = 0; i < kTaps * kVectors; ++i) {
@@ -82,28 +83,56 @@ inline void add_patches_to_filter(const ConvShape& shape, const float* samples, 
 
 inline void convolution_weight_gradient(const ConvShape shape, const float* samples, const float* delta,
                                         const float* choice, Range lanes, float* gradient) {
-  const Index row_stride = shape.width * shape.channels;
-  const Index chosen_offset[4] = {0, shape.channels, row_stride, row_stride + shape.channels};
+  const hn::RebindToSigned<Tag> tag;
+  const auto integer = [](Index value) { return static_cast<std::int32_t>(value); };
+  // Here a vector holds neighbouring windows of one sample, each with its column and its first pixel.
   const Index columns = shape.pooled_width();
+  const Index windows = shape.windows();
+  const auto pixel_of = [&](Index window) { return 2 * (window / columns * shape.width + window % columns); };
+  alignas(64) std::int32_t first_columns[kLanes];
+  alignas(64) std::int32_t first_pixels[kLanes];
+  for (Index i = 0; i < kLanes; ++i) {
+    first_columns[i] = integer(i % columns);
+    first_pixels[i] = integer(pixel_of(i));
+  }
+  const auto column_step = hn::Set(tag, integer(kLanes % columns));
+  const auto pixel_step = hn::Set(tag, integer(pixel_of(kLanes)));
+  const auto last_column = hn::Set(tag, integer(columns - 1));
+
   PatchList list;
   for (Index filter = 0; filter < shape.filters; ++filter, gradient += shape.filter_size()) {
-    Index size = 0;
+    list.size = 0;
     for (Index lane = lanes.begin; lane < lanes.end; ++lane) {
-      Index output = filter * shape.windows() * kLanes + lane;
-      for (Index py = 0; py < shape.pooled_height(); ++py) {
-        Index corner = lane * shape.inputs() + 2 * py * row_stride;
-        for (Index px = 0; px < columns; ++px, output += kLanes, corner += 2 * shape.channels) {
-          list.deltas[size] = delta[output];
-          list.offsets[size] = corner + chosen_offset[static_cast<Index>(choice[output])];
-          size += static_cast<Index>(delta[output] != 0);
-          if (HWY_UNLIKELY(size == PatchList::kCapacity)) {
-            list.size = std::exchange(size, 0);
-            add_patches_to_filter(shape, samples, list, gradient);
-          }
+      auto column = hn::Load(tag, first_columns);
+      auto pixel = hn::Load(tag, first_pixels);
+      for (Index first = 0; first < windows; first += kLanes) {
+        const auto sources = hn::ShiftLeft<hwy::FloorLog2(kLanes)>(
+            hn::Min(hn::Iota(tag, 0), hn::Set(tag, integer(windows - first - 1))));
+        const Index base = (filter * windows + first) * kLanes + lane;
+        const Vec deltas = hn::GatherIndex(Tag(), delta + base, sources);
+        const auto chosen = hn::ConvertTo(tag, hn::GatherIndex(Tag(), choice + base, sources));
+        const auto down =
+            hn::IfThenElseZero(hn::Gt(chosen, hn::Set(tag, 1)), hn::Set(tag, integer(shape.width - 2)));
+        const auto offsets =
+            hn::Add(hn::Mul(hn::Add(hn::Add(pixel, chosen), down), hn::Set(tag, integer(shape.channels))),
+                    hn::Set(tag, integer(lane * shape.inputs())));
+        const auto kept =
+            hn::AndNot(hn::Eq(deltas, splat(0)), hn::FirstN(Tag(), std::min(kLanes, windows - first)));
+        hn::StoreU(hn::Compress(deltas, kept), Tag(), list.deltas + list.size);
+        hn::StoreU(hn::Compress(offsets, hn::RebindMask(tag, kept)), tag, list.offsets + list.size);
+        list.size += static_cast<Index>(hn::CountTrue(Tag(), kept));
+        if (HWY_UNLIKELY(list.size >= PatchList::kCapacity)) {
+          add_patches_to_filter(shape, samples, list, gradient);
+          list.size = 0;
         }
+
+        column = hn::Add(column, column_step);
+        const auto wrapped = hn::Gt(column, last_column);
+        column = hn::Sub(column, hn::IfThenElseZero(wrapped, hn::Set(tag, integer(columns))));
+        pixel = hn::Add(hn::Add(pixel, pixel_step),
+                        hn::IfThenElseZero(wrapped, hn::Set(tag, integer(2 * (shape.width - columns)))));
       }
     }
-    list.size = size;
     add_patches_to_filter(shape, samples, list, gradient);
   }
 }

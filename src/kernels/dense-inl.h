@@ -31,7 +31,8 @@ void multiply_panel(const MatrixProduct p, Index column, Range depth, Index row 
     const float* b = p.b + depth.begin * p.columns + column;
     for (Index k = depth.size(); k > 0; --k, a += p.a.column_stride, b += p.columns) {
       CUBIMAX_UNROLL for (Index i = 0; i < kRows * kVectors; ++i) {
-        sums[i] = hn::MulAdd(hn::Set(tag, a[i / kVectors * p.a.row_stride]), hn::LoadU(tag, b + i % kVectors * kWidth), sums[i]);
+        sums[i] = hn::MulAdd(hn::Set(tag, a[i / kVectors * p.a.row_stride]),
+                             hn::LoadU(tag, b + i % kVectors * kWidth), sums[i]);
       }
     }
     CUBIMAX_UNROLL for (Index i = 0; i < kRows * kVectors; ++i) {

@@ -17,7 +17,8 @@ void for_each_tap(const ConvShape& shape, Index output, Index entry, Visit visit
   Index weight = output / shape.windows() * shape.filter_size();
   for (Index channel = 0; channel < shape.channels; ++channel) {
     for (Index ky = 0; ky < ConvShape::kTaps; ++ky) {
-      for (Index kx = 0; kx < ConvShape::kTaps; ++kx) visit(weight++, channel, (y + ky) * shape.width + x + kx);
+      for (Index kx = 0; kx < ConvShape::kTaps; ++kx)
+        visit(weight++, channel, (y + ky) * shape.width + x + kx);
     }
   }
 }
@@ -49,9 +50,10 @@ class PlainKernels final : public Kernels {
   void conv_backward(const ConvShape& shape, const float* weights, const float* delta, const float* choice,
                      float* in_delta) const override {
     for (Index i = 0; i < shape.outputs() * lanes_; ++i) {
-      for_each_tap(shape, i / lanes_, static_cast<Index>(choice[i]), [&](Index weight, Index channel, Index pixel) {
-        in_delta[input_index(shape, channel, pixel, i % lanes_)] += weights[weight] * delta[i];
-      });
+      for_each_tap(shape, i / lanes_, static_cast<Index>(choice[i]),
+                   [&](Index weight, Index channel, Index pixel) {
+                     in_delta[input_index(shape, channel, pixel, i % lanes_)] += weights[weight] * delta[i];
+                   });
     }
   }
 
@@ -60,9 +62,11 @@ class PlainKernels final : public Kernels {
     for (Index lane = lanes.begin; lane < lanes.end; ++lane) {
       for (Index output = 0; output < shape.outputs(); ++output) {
         const Index i = output * lanes_ + lane;
-        for_each_tap(shape, output, static_cast<Index>(choice[i]), [&](Index weight, Index channel, Index pixel) {
-          gradient[weight] += delta[i] * samples[lane * shape.inputs() + pixel * shape.channels + channel];
-        });
+        for_each_tap(shape, output, static_cast<Index>(choice[i]),
+                     [&](Index weight, Index channel, Index pixel) {
+                       gradient[weight] +=
+                           delta[i] * samples[lane * shape.inputs() + pixel * shape.channels + channel];
+                     });
       }
     }
   }
@@ -136,7 +140,8 @@ class PlainKernels final : public Kernels {
   void cross_entropy_curvature(Index classes, const float* probabilities, float* tangent) const override {
     std::vector<float> mean(lanes_);
     lane_dot(classes, probabilities, tangent, mean.data());
-    for (Index i = 0; i < classes * lanes_; ++i) tangent[i] = probabilities[i] * (tangent[i] - mean[i % lanes_]);
+    for (Index i = 0; i < classes * lanes_; ++i)
+      tangent[i] = probabilities[i] * (tangent[i] - mean[i % lanes_]);
   }
 
   void lane_dot(Index features, const float* a, const float* b, float* out) const override {

@@ -63,7 +63,8 @@ inline void softmax_cross_entropy(Index classes, const float* logits, const floa
     store(e, probabilities, k);
     total = hn::Add(total, e);
     // A product rather than a selection, so that a logit that isn't finite shows in the loss.
-    margin = hn::MulAdd(hn::IfThenElseZero(hn::Eq(label, splat(static_cast<float>(k))), splat(1)), shifted, margin);
+    margin = hn::MulAdd(hn::IfThenElseZero(hn::Eq(label, splat(static_cast<float>(k))), splat(1)), shifted,
+                        margin);
   }
   store(hn::Sub(hn::Log(Tag(), total), margin), loss, 0);
   for (Index k = 0; k < classes; ++k) {

@@ -129,8 +129,9 @@ std::unique_ptr<Kernels> simd_kernels(const std::string& instruction_set) {
     hwy::SetSupportedTargetsForTest(0);
     return kernels;
   }
-  throw input_error("CUBIMAX_SIMD: this processor has no instruction set \"{}\". Unset it, or choose from {}.",
-                    instruction_set, join(instruction_sets(), ", "));
+  throw input_error(
+      "CUBIMAX_SIMD: this processor has no instruction set \"{}\". Unset it, or choose from {}.",
+      instruction_set, join(instruction_sets(), ", "));
 }
 
 std::unique_ptr<Kernels> simd_kernels() {

@@ -29,7 +29,8 @@ inline void set_zero(Tile& tile) { std::fill(tile.begin(), tile.end(), 0.0F); }
 
 /// One number per lane.
 struct alignas(64) LaneValues : std::array<float, Kernels::kMaxLanes> {
-  explicit LaneValues(float value = 0) : array() { fill(value); }
+  LaneValues() : array() {}
+  explicit LaneValues(float value) : array() { fill(value); }
 };
 
 }  // namespace cubimax

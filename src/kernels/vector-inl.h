@@ -26,7 +26,9 @@ constexpr Index kLanes = static_cast<Index>(hn::MaxLanes(Tag()));
 constexpr bool kManyRegisters = kLanes == 16 || HWY_ARCH_ARM_A64;
 
 HWY_INLINE Vec load(const float* tile, Index feature) { return hn::Load(Tag(), tile + feature * kLanes); }
-HWY_INLINE void store(Vec value, float* tile, Index feature) { hn::Store(value, Tag(), tile + feature * kLanes); }
+HWY_INLINE void store(Vec value, float* tile, Index feature) {
+  hn::Store(value, Tag(), tile + feature * kLanes);
+}
 HWY_INLINE Vec splat(float value) { return hn::Set(Tag(), value); }
 
 }  // namespace cubimax::HWY_NAMESPACE

@@ -21,12 +21,15 @@ class DenseLayer final : public Layer {
     kernels().multiply({outputs(), inputs(), kernels().lanes(), weights, in, out, true});
   }
 
-  void add_backward(const float* x, const float* delta, const float* /*choice*/, float* in_delta) const override {
+  void add_backward(const float* x, const float* delta, const float* /*choice*/,
+                    float* in_delta) const override {
     const StridedMatrix transposed{x + layout().offset, 1, inputs()};
     kernels().multiply({inputs(), outputs(), kernels().lanes(), transposed, delta, in_delta, true});
   }
 
-  void to_samples(const float* in, float* samples) const override { kernels().to_samples(1, inputs(), in, samples); }
+  void to_samples(const float* in, float* samples) const override {
+    kernels().to_samples(1, inputs(), in, samples);
+  }
 
   void add_weight_gradient(const float* samples, const float* delta, const float* /*choice*/, Range lanes,
                            float* gradient) const override {
@@ -40,8 +43,11 @@ class ConvLayer final : public Layer {
  public:
   ConvLayer(const Kernels& kernels, std::string name, Index offset, const ConvShape& shape)
       : Layer(kernels,
-              {std::move(name), {shape.filters, shape.channels, ConvShape::kTaps, ConvShape::kTaps}, offset,
-               shape.filters, shape.filter_size()},
+              {std::move(name),
+               {shape.filters, shape.channels, ConvShape::kTaps, ConvShape::kTaps},
+               offset,
+               shape.filters,
+               shape.filter_size()},
               shape.inputs(), shape.outputs()),
         shape_(shape) {}
 
@@ -74,7 +80,8 @@ class ConvLayer final : public Layer {
 
 void Layer::fill_bias(const float* x, float* out) const {
   const Index run = outputs_ / layout_.units * kernels_.lanes();
-  for (Index unit = 0; unit < layout_.units; ++unit) std::fill_n(out + unit * run, run, x[layout_.bias_offset() + unit]);
+  for (Index unit = 0; unit < layout_.units; ++unit)
+    std::fill_n(out + unit * run, run, x[layout_.bias_offset() + unit]);
 }
 
 void Layer::add_bias_gradient(const float* delta, Range lanes, float* gradient) const {
@@ -85,15 +92,18 @@ void Layer::add_bias_gradient(const float* delta, Range lanes, float* gradient) 
     for (Index position = 0; position < positions; ++position, delta += width) {
       for (Index lane = 0; lane < width; ++lane) sums[lane] += delta[lane];
     }
-    for (Index lane = lanes.begin; lane < lanes.end; ++lane) gradient[layout_.bias_offset() + unit] += sums[lane];
+    for (Index lane = lanes.begin; lane < lanes.end; ++lane)
+      gradient[layout_.bias_offset() + unit] += sums[lane];
   }
 }
 
-std::unique_ptr<Layer> dense_layer(const Kernels& kernels, std::string name, Index offset, Index inputs, Index outputs) {
+std::unique_ptr<Layer> dense_layer(const Kernels& kernels, std::string name, Index offset, Index inputs,
+                                   Index outputs) {
   return std::make_unique<DenseLayer>(kernels, std::move(name), offset, inputs, outputs);
 }
 
-std::unique_ptr<Layer> conv_layer(const Kernels& kernels, std::string name, Index offset, const ConvShape& shape) {
+std::unique_ptr<Layer> conv_layer(const Kernels& kernels, std::string name, Index offset,
+                                  const ConvShape& shape) {
   return std::make_unique<ConvLayer>(kernels, std::move(name), offset, shape);
 }
 

@@ -36,7 +36,8 @@ class Layer {
   /// out += W in.
   virtual void add_linear(const float* x, const float* in, const float* choice, float* out) const = 0;
   /// in_delta += Wᵀ delta.
-  virtual void add_backward(const float* x, const float* delta, const float* choice, float* in_delta) const = 0;
+  virtual void add_backward(const float* x, const float* delta, const float* choice,
+                            float* in_delta) const = 0;
   /// Rearranges an input tile for `add_weight_gradient`.
   virtual void to_samples(const float* in, float* samples) const = 0;
   /// gradient's W += delta inᵀ, over the given lanes.
@@ -60,7 +61,9 @@ class Layer {
   Index outputs_;
 };
 
-std::unique_ptr<Layer> dense_layer(const Kernels& kernels, std::string name, Index offset, Index inputs, Index outputs);
-std::unique_ptr<Layer> conv_layer(const Kernels& kernels, std::string name, Index offset, const ConvShape& shape);
+std::unique_ptr<Layer> dense_layer(const Kernels& kernels, std::string name, Index offset, Index inputs,
+                                   Index outputs);
+std::unique_ptr<Layer> conv_layer(const Kernels& kernels, std::string name, Index offset,
+                                  const ConvShape& shape);
 
 }  // namespace cubimax

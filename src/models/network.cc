@@ -9,7 +9,8 @@
 
 namespace cubimax {
 
-Network::Network(const NetworkSpec& spec, const Kernels& kernels) : kernels_(kernels), activation_(spec.activation) {
+Network::Network(const NetworkSpec& spec, const Kernels& kernels)
+    : kernels_(kernels), activation_(spec.activation) {
   Index features = element_count(spec.sample_shape);
   std::vector<Index> widths;
   if (spec.model == Model::cnn) {
@@ -28,16 +29,18 @@ Network::Network(const NetworkSpec& spec, const Kernels& kernels) : kernels_(ker
 Index Network::add_convolutions(const std::vector<Index>& sample_shape) {
   constexpr Index kSmallestSide = 16;  // 16 → 12 → 6 → 2 → 1
   if (sample_shape.size() < 2) {
-    throw input_error("--model cnn needs images, and the data is a table. Use --model mlp or linear, "
-                      "or store the features as [N, C, H, W].");
+    throw input_error(
+        "--model cnn needs images, and the data is a table. Use --model mlp or linear, "
+        "or store the features as [N, C, H, W].");
   }
   ConvShape shape{.channels = sample_shape.size() == 3 ? sample_shape[0] : 1,
                   .height = sample_shape[sample_shape.size() - 2],
                   .width = sample_shape.back()};
   if (shape.height < kSmallestSide || shape.width < kSmallestSide) {
-    throw input_error("images of {0}x{1} pixels are too small for the CNN, which needs {2}x{2}. Use --model mlp{3}.",
-                      shape.height, shape.width, kSmallestSide,
-                      shape.channels >= kSmallestSide ? ", or store channels first, as [N, C, H, W]" : " or linear");
+    throw input_error(
+        "images of {0}x{1} pixels are too small for the CNN, which needs {2}x{2}. Use --model mlp{3}.",
+        shape.height, shape.width, kSmallestSide,
+        shape.channels >= kSmallestSide ? ", or store channels first, as [N, C, H, W]" : " or linear");
   }
   for (const Index filters : {10, 20}) {
     shape.filters = filters;

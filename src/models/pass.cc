@@ -10,7 +10,8 @@ Pass::Pass(const Network& network) : network_(network), layers_(network.depth())
     LayerState& state = layers_[l];
     state.input.resize(network.layer(l).inputs() * lanes);
     state.samples.resize(state.input.size() + Kernels::kOverread);
-    for (Tile* tile : {&state.choice, &state.slope, &state.delta}) tile->resize(network.layer(l).outputs() * lanes);
+    for (Tile* tile : {&state.choice, &state.slope, &state.delta})
+      tile->resize(network.layer(l).outputs() * lanes);
     if (network.activation() != Activation::relu) state.bend.resize(state.delta.size());
   }
   logits_.resize(network.classes() * lanes);
@@ -19,7 +20,8 @@ Pass::Pass(const Network& network) : network_(network), layers_(network.depth())
 
 Index Pass::bytes() const {
   std::size_t floats = 2 * logits_.size();
-  for (const LayerState& state : layers_) floats += 2 * state.input.size() + 3 * state.delta.size() + state.bend.size();
+  for (const LayerState& state : layers_)
+    floats += 2 * state.input.size() + 3 * state.delta.size() + state.bend.size();
   return static_cast<Index>(floats * sizeof(float));
 }
 
@@ -33,10 +35,11 @@ void Pass::forward(const float* x) {
     float* out = last ? logits_.data() : layers_[l + 1].input.data();
     network_.layer(l).forward(x, state.input.data(), out, state.choice.data());
     if (last) break;
-    kernels.activate(network_.activation(), network_.layer(l).outputs(), out, state.slope.data(), state.bend.data());
+    kernels.activate(network_.activation(), network_.layer(l).outputs(), out, state.slope.data(),
+                     state.bend.data());
   }
-  kernels.cross_entropy(network_.classes(), logits_.data(), labels_.data(), probabilities_.data(), loss_.data(),
-                        layers_.back().delta.data());
+  kernels.cross_entropy(network_.classes(), logits_.data(), labels_.data(), probabilities_.data(),
+                        loss_.data(), layers_.back().delta.data());
 }
 
 void Pass::backward() {
@@ -46,7 +49,8 @@ void Pass::backward() {
     LayerState& below = layers_[l - 1];
     set_zero(below.delta);
     layer.add_backward(x_, layers_[l].delta.data(), layers_[l].choice.data(), below.delta.data());
-    if (!below.bend.empty()) kernels.product(layer.inputs(), below.bend.data(), below.delta.data(), below.bend.data());
+    if (!below.bend.empty())
+      kernels.product(layer.inputs(), below.bend.data(), below.delta.data(), below.bend.data());
     kernels.product(layer.inputs(), below.slope.data(), below.delta.data(), below.delta.data());
   }
 }
@@ -58,14 +62,16 @@ void Pass::input_gradient(Tile& out) const {
 
 void Pass::prepare_samples() {
   if (std::exchange(samples_ready_, true)) return;
-  for (Index l = 0; l < network_.depth(); ++l) network_.layer(l).to_samples(layers_[l].input.data(), layers_[l].samples.data());
+  for (Index l = 0; l < network_.depth(); ++l)
+    network_.layer(l).to_samples(layers_[l].input.data(), layers_[l].samples.data());
 }
 
 void Pass::add_weight_gradient(Range lanes, float* gradient) {
   prepare_samples();
   for (Index l = 0; l < network_.depth(); ++l) {
     const LayerState& state = layers_[l];
-    network_.layer(l).add_weight_gradient(state.samples.data(), state.delta.data(), state.choice.data(), lanes, gradient);
+    network_.layer(l).add_weight_gradient(state.samples.data(), state.delta.data(), state.choice.data(),
+                                          lanes, gradient);
     network_.layer(l).add_bias_gradient(state.delta.data(), lanes, gradient);
   }
 }
@@ -89,7 +95,8 @@ void TangentPass::run(const Pass& pass, const float* v, const Tile* u, Tile* inp
   forward(pass, v);
 
   layers_.back().delta = layers_.back().output;
-  kernels.cross_entropy_curvature(network_.classes(), pass.probabilities_.data(), layers_.back().delta.data());
+  kernels.cross_entropy_curvature(network_.classes(), pass.probabilities_.data(),
+                                  layers_.back().delta.data());
   for (Index l = network_.depth() - 1; l > 0; --l) {
     // δ̇ = σ′ ∘ (the tangent of ∂ℓ/∂a) + σ″ ∘ ∂ℓ/∂a ∘ ż
     LayerState& below = layers_[l - 1];
@@ -97,7 +104,8 @@ void TangentPass::run(const Pass& pass, const float* v, const Tile* u, Tile* inp
     const Index features = network_.layer(l).inputs();
     backward_through(l, pass, v, below.delta);
     kernels.product(features, base.slope.data(), below.delta.data(), below.delta.data());
-    if (!base.bend.empty()) kernels.add_product(features, base.bend.data(), below.output.data(), below.delta.data());
+    if (!base.bend.empty())
+      kernels.add_product(features, base.bend.data(), below.output.data(), below.delta.data());
   }
   if (input_part != nullptr) backward_through(0, pass, v, *input_part);
 }
@@ -114,9 +122,11 @@ void TangentPass::forward(const Pass& pass, const float* v) {
     } else {
       set_zero(state.output);
     }
-    if (input_moves(l)) layer.add_linear(pass.x_, state.input.data(), base.choice.data(), state.output.data());
+    if (input_moves(l))
+      layer.add_linear(pass.x_, state.input.data(), base.choice.data(), state.output.data());
     if (l + 1 == network_.depth()) break;
-    network_.kernels().product(layer.outputs(), base.slope.data(), state.output.data(), layers_[l + 1].input.data());
+    network_.kernels().product(layer.outputs(), base.slope.data(), state.output.data(),
+                               layers_[l + 1].input.data());
   }
 }
 

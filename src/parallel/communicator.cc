@@ -83,7 +83,8 @@ std::vector<double> Communicator::gather(std::span<const double> values) {
   std::vector<int> offsets(size_);
   std::exclusive_scan(counts.begin(), counts.end(), offsets.begin(), 0);
   std::vector<double> all(offsets.back() + counts.back());
-  MPI_Allgatherv(values.data(), count, MPI_DOUBLE, all.data(), counts.data(), offsets.data(), MPI_DOUBLE, handle_);
+  MPI_Allgatherv(values.data(), count, MPI_DOUBLE, all.data(), counts.data(), offsets.data(), MPI_DOUBLE,
+                 handle_);
   return all;
 }
 

@@ -55,8 +55,10 @@ class Communicator {
 
   /// Copies rank 0's values to all.
   template <class T>
-  requires std::is_trivially_copyable_v<T>
-  void broadcast(std::span<T> values) { broadcast_bytes(std::as_writable_bytes(values), 0); }
+    requires std::is_trivially_copyable_v<T>
+  void broadcast(std::span<T> values) {
+    broadcast_bytes(std::as_writable_bytes(values), 0);
+  }
 
   /// Ends all ranks. It is the last resort, for an error that the others can't be told of.
   [[noreturn]] void abort(ExitStatus status) const;

@@ -11,7 +11,9 @@ namespace cubimax {
 class Partition {
  public:
   Partition(Index rows, int ranks)
-      : rows_(rows), blocks_per_rank_(std::max(1, kFewestBlocks / ranks)), blocks_(blocks_per_rank_ * ranks) {}
+      : rows_(rows),
+        blocks_per_rank_(std::max(1, kFewestBlocks / ranks)),
+        blocks_(blocks_per_rank_ * ranks) {}
 
   Index rows() const { return rows_; }
   Range blocks_of(int rank) const { return {rank * blocks_per_rank_, (rank + 1) * blocks_per_rank_}; }

@@ -52,7 +52,9 @@ class AdversarialProblem::Samples final : public SampleTile {
     combine(out, -problem_.concavity(), u, out);
   }
 
-  void begin_product(const float* v, Tile& out) override { problem_.product_.run(differentiated(), v, nullptr, &out); }
+  void begin_product(const float* v, Tile& out) override {
+    problem_.product_.run(differentiated(), v, nullptr, &out);
+  }
 
   void extend_product(const Tile& u) override {
     problem_.scratch_.run(differentiated(), nullptr, &u, nullptr);

@@ -24,7 +24,8 @@ Derivatives w(double x) {
   if (t <= kRoot) return {t * t * (t / 3 - kRoot), sign * t * (t - 2 * kRoot), 2 * (t - kRoot)};
   if (t <= kLength * kRoot) return {kCube / 3 - kRoot * kRoot * t, -sign * kRoot * kRoot, 0};
   const double d = t - (kLength + 1) * kRoot;
-  return {d * d * (kRoot + d / 3) - (3 * kLength + 1) * kCube / 3, sign * d * (2 * kRoot + d), 2 * (kRoot + d)};
+  return {d * d * (kRoot + d / 3) - (3 * kLength + 1) * kCube / 3, sign * d * (2 * kRoot + d),
+          2 * (kRoot + d)};
 }
 
 /// f_i is linear in (1, A_i, B_i), so a sum over rows needs only their totals.

@@ -1,0 +1,60 @@
+#pragma once
+
+#include <map>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "commands.h"
+
+namespace cubimax {
+
+/// One subcommand's arguments and help, through Boost.Program_options. Values stay text.
+class CommandLine {
+ public:
+  /// `usage` follows "cubimax NAME".
+  CommandLine(std::string name, std::string usage, std::string purpose, std::string example);
+
+  /// An empty placeholder makes a switch, and one that ends in "..." takes several values.
+  void add(std::string name, std::string placeholder, std::string help, std::string group = "Options");
+  /// The words that stand without an option's name.
+  void expect_operands(std::string description, std::size_t least, std::size_t most);
+
+  /// Returns false if it printed the help instead. Collective.
+  bool parse(Communicator& communicator, const Arguments& arguments);
+
+  const std::vector<std::string>& operands() const { return operands_; }
+  bool has(const std::string& name) const { return values_.contains(name); }
+  std::vector<std::string> values(const std::string& name) const;
+  std::string value_or(const std::string& name, const std::string& fallback) const;
+  /// These three throw on a missing or unfit value.
+  std::string required(const std::string& name) const;
+  std::string one_of(const std::string& name,
+                     const std::vector<std::string>& choices) const;  ///< Empty if not given.
+  std::optional<Index> count(const std::string& name, Index least) const;
+
+ private:
+  struct Option {
+    std::string name;
+    std::string placeholder;
+    std::string help;
+    std::string group;
+  };
+
+  void read(const Arguments& arguments);
+  void print_help() const;
+  Error usage_error(const std::string& what) const;
+
+  std::string name_;
+  std::string usage_;
+  std::string purpose_;
+  std::string example_;
+  std::vector<Option> options_;
+  std::string operand_description_;
+  std::size_t least_operands_ = 0;
+  std::size_t most_operands_ = 0;
+  std::vector<std::string> operands_;
+  std::map<std::string, std::vector<std::string>> values_;
+};
+
+}  // namespace cubimax

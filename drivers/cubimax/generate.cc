@@ -1,0 +1,35 @@
+#include "io/generate.h"
+
+#include "command_line.h"
+#include "describe.h"
+#include "io/data_writer.h"
+
+namespace cubimax {
+
+void run_generate(Communicator& communicator, const Arguments& arguments) {
+  CommandLine line("generate", "synthetic --samples N --output DATA.h5 [options]",
+                   "Writes the synthetic problem's rows (A, B), uniform between 0.5 and 1.5.",
+                   "cubimax generate synthetic --samples 1000 --output synthetic.h5");
+  line.expect_operands("the kind of data: synthetic", 1, 1);
+  line.add("samples", "N", "The number of training rows (required)");
+  line.add("output", "DATA.h5", "The data set to write (required)");
+  line.add("seed", "N", "The seed (default 0)");
+  line.add("overwrite", "", "Replace the output even if it is not a data set from cubimax");
+  if (!line.parse(communicator, arguments)) return;
+
+  communicator.on_root([&] {
+    const std::string& kind = line.operands().front();
+    if (kind != "synthetic") throw input_error("can't generate \"{}\". Give synthetic.", kind);
+    line.required("samples");
+    const Index samples = line.count("samples", 1).value();
+    const Index seed = line.count("seed", 0).value_or(0);
+    const std::string output = line.required("output");
+    DataWriter writer(output, line.has("overwrite"));
+    generate_synthetic(samples, seed, writer.file());
+    writer.commit();
+    Communicator alone = Communicator::self();
+    describe_data(alone, output);
+  });
+}
+
+}  // namespace cubimax

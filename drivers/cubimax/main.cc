@@ -1,0 +1,81 @@
+#include <algorithm>
+#include <csignal>
+#include <cstdio>
+
+#include "commands.h"
+#include "cubimax/version.h"
+
+namespace cubimax {
+namespace {
+
+struct Command {
+  const char* name;
+  const char* purpose;
+  void (*run)(Communicator&, const Arguments&);
+};
+
+constexpr Command kCommands[] = {
+    {"import", "Turn IDX files into a data set", run_import},
+    {"generate", "Write a data set of random samples", run_generate},
+    {"info", "Describe a data set or a run", run_info},
+    {"solve", "Find a local minimax point", run_solve},
+    {"evaluate", "Score a finished run", run_evaluate},
+};
+
+void print_help() {
+  fmt::print(
+      "Usage: cubimax COMMAND [options]\n\n"
+      "Solves min_x max_y (1/N) sum f_i(x, y) by stochastic Cubic-LocalMinimax, alone or under mpirun or "
+      "srun.\n\n"
+      "Commands, each with its own --help:\n");
+  for (const Command& command : kCommands) fmt::print("  {:10}{}\n", command.name, command.purpose);
+  fmt::print(
+      "\nExample:\n"
+      "  cubimax generate synthetic --samples 1000 --output synthetic.h5\n"
+      "  mpirun -n 2 cubimax solve --problem synthetic --data synthetic.h5 --output run\n");
+}
+
+void dispatch(Communicator& communicator, const Arguments& words) {
+  const std::string first = words.empty() ? "" : words.front();
+  for (const Command& command : kCommands) {
+    if (first == command.name) return command.run(communicator, {words.begin() + 1, words.end()});
+  }
+  communicator.on_root([&] {
+    if (first == "--help" || first == "-h" || first == "help") return print_help();
+    if (first == "--version") return fmt::print("cubimax {}\n", version());
+    if (words.empty()) throw input_error("a command is missing. `cubimax --help` lists them.");
+    throw input_error("\"{}\" is not a command. `cubimax --help` lists them.", first);
+  });
+}
+
+void print_error(const Error& error) {
+  std::fflush(stdout);
+  std::fprintf(stderr, "cubimax: %s\n", error.what());
+}
+
+ExitStatus run(int argc, char** argv) {
+  const MpiSession session;
+  Communicator communicator = Communicator::world();
+  try {
+    dispatch(communicator, {argv + 1, argv + argc});
+    std::fflush(stdout);
+    return ExitStatus::finished;
+  } catch (const AgreedError& error) {
+    if (communicator.is_root()) print_error(error);
+    return error.status();
+  } catch (const std::exception&) {
+    const Error error = current_error();
+    print_error(error);
+    if (communicator.size() > 1) communicator.abort(error.status());
+    return error.status();
+  }
+}
+
+}  // namespace
+}  // namespace cubimax
+
+int main(int argc, char** argv) {
+  std::signal(SIGXFSZ,
+              SIG_IGN);  // A limit on file size is then a failed write, which is reported and cleaned up.
+  return static_cast<int>(cubimax::run(argc, argv));
+}

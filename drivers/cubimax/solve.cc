@@ -1,0 +1,66 @@
+#include "run/solve.h"
+
+#include <set>
+
+#include "command_line.h"
+#include "console.h"
+#include "describe.h"
+#include "run/option_table.h"
+
+namespace cubimax {
+namespace {
+
+/// The option's default, if it is the same in every run.
+std::string fixed_default(const std::string& name) {
+  if (name == "method") return option_text({}, name);
+  std::set<std::string> values;
+  for (const char* problem : {"synthetic", "adversarial"}) {
+    for (const char* method : {"cubic", "adam"}) {
+      const RunOptions options =
+          resolve_settings({{"problem", problem}, {"method", method}, {"data", problem}, {"output", problem}},
+                           method[0] == 'c');
+      values.insert(option_text(options, name));
+    }
+  }
+  return values.size() == 1 ? *values.begin() : "";
+}
+
+std::string help_text(const OptionSpec& spec) {
+  std::string text = spec.help;
+  if (spec.binding.expected.starts_with("one of")) text += ": " + spec.binding.expected;
+  if (const std::string value = fixed_default(spec.name); !value.empty())
+    text += fmt::format(" (default {})", value);
+  if (!spec.scope.needs.empty()) text += fmt::format(". Needs {}", spec.scope.needs);
+  return text;
+}
+
+}  // namespace
+
+void run_solve(Communicator& communicator, const Arguments& arguments) {
+  CommandLine line(
+      "solve", "--problem NAME --data DATA.h5 --output RUN [options]",
+      "Looks for a local minimax point, and writes result.h5, summary.json, trace.csv and config.ini to RUN.",
+      "mpirun -n 2 cubimax solve --problem adversarial --data mnist.h5 --output run --max-epochs 2");
+  for (const OptionSpec& spec : option_table())
+    line.add(spec.name, spec.binding.placeholder, help_text(spec), spec.group);
+  line.add("config", "FILE", "Any of the options above as INI; the command line wins", "This command");
+  line.add("overwrite", "", "Replace a finished run", "This command");
+  line.add("progress", "NAME", "bar, lines or none (default: a bar on a terminal, else lines)",
+           "This command");
+  if (!line.parse(communicator, arguments)) return;
+
+  std::vector<Setting> settings;
+  std::string progress;
+  communicator.agree([&] {
+    progress = line.one_of("progress", {"bar", "lines", "none"});
+    if (line.has("config")) settings = read_settings(line.required("config"));
+    for (const OptionSpec& spec : option_table()) {
+      if (line.has(spec.name)) settings.push_back({spec.name, line.value_or(spec.name, "")});
+    }
+  });
+  Console console(progress);
+  solve(communicator, settings, line.has("overwrite"), console);
+  communicator.on_root([&] { describe_run(parse_settings(settings).output); });
+}
+
+}  // namespace cubimax

@@ -1,0 +1,67 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+
+#include "base/text.h"
+
+// The values of options as text: a number, an optional one, or a list with commas.
+
+namespace cubimax {
+
+/// The numbers that an option admits.
+struct Domain {
+  const char* expected;
+  bool (*admits)(double);
+};
+
+constexpr Domain kAnyNumber{"a number", [](double /*value*/) { return true; }};
+constexpr Domain kPositive{"a number above 0", [](double value) { return value > 0; }};
+constexpr Domain kNonNegative{"a number of at least 0", [](double value) { return value >= 0; }};
+constexpr Domain kFraction{"a number from 0 up to, but below, 1",
+                           [](double value) { return value >= 0 && value < 1; }};
+constexpr Domain kCount{"a whole number of at least 0", kNonNegative.admits};
+constexpr Domain kPositiveCount{"a whole number of at least 1", kPositive.admits};
+
+/// A finite number within the domain. A whole number may be spelled 1e5.
+template <class T>
+bool parse_number(std::string_view text, const Domain& domain, T& out) {
+  std::optional<T> number = to_number<T>(text);
+  if constexpr (std::is_integral_v<T>) {
+    const double real = to_number<double>(text).value_or(-1);
+    if (!number && real >= 0 && real <= 0x1p53 && real == std::floor(real)) number = static_cast<T>(real);
+  }
+  if (!number || !std::isfinite(static_cast<double>(*number)) || !domain.admits(static_cast<double>(*number)))
+    return false;
+  out = *number;
+  return true;
+}
+
+template <class T>
+bool parse_number(std::string_view text, const Domain& domain, std::optional<T>& out) {
+  return parse_number(text, domain, out.emplace());
+}
+
+template <class T>
+bool parse_number(std::string_view text, const Domain& domain, std::vector<T>& out) {
+  out.clear();
+  return std::ranges::all_of(split(text, ','),
+                             [&](auto piece) { return parse_number(piece, domain, out.emplace_back()); });
+}
+
+template <class T>
+std::string format_number(const T& value) {
+  return fmt::format("{}", value);
+}
+
+template <class T>
+std::string format_number(const std::optional<T>& value) {
+  return value ? format_number(*value) : "";
+}
+
+template <class T>
+std::string format_number(const std::vector<T>& values) {
+  return join(values, ",");
+}
+
+}  // namespace cubimax

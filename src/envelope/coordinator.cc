@@ -1,0 +1,117 @@
+#include "envelope/coordinator.h"
+
+#include <cstring>
+
+namespace cubimax {
+namespace {
+
+enum class Operation { gradient, product, change, finish };
+
+struct Request {
+  Operation operation = Operation::finish;
+  Draw draw;
+  Effort effort;
+};
+
+/// Carries a request and its vector in one broadcast.
+class Channel {
+ public:
+  Channel(Communicator& communicator, Index size) : communicator_(communicator), size_(size) {
+    communicator_.agree([&] { message_.setZero(size + kHeader); });
+  }
+
+  void send(const Request& request, const Vector& vector) {
+    if (communicator_.size() == 1) return;
+    message_.head(vector.size()) = vector;
+    std::memcpy(message_.data() + size_, &request, sizeof request);
+    communicator_.broadcast(std::span(message_.data(), message_.size()));
+  }
+
+  Request receive(Vector& vector) {
+    communicator_.broadcast(std::span(message_.data(), message_.size()));
+    Request request;
+    std::memcpy(static_cast<void*>(&request), message_.data() + size_, sizeof request);
+    vector = message_.head(size_);
+    return request;
+  }
+
+ private:
+  static constexpr Index kHeader = (sizeof(Request) + sizeof(double) - 1) / sizeof(double);
+  Communicator& communicator_;
+  Index size_;
+  Vector message_;
+};
+
+class LeadingEnvelope final : public Envelope {
+ public:
+  LeadingEnvelope(Channel& channel, Envelope& collective) : channel_(channel), collective_(collective) {}
+
+  Index size() const override { return collective_.size(); }
+  Index total_rows() const override { return collective_.total_rows(); }
+  const Work& work() const override { return collective_.work(); }
+
+  Gradient gradient(const Vector& x, const Draw& draw, const Effort& effort) override {
+    channel_.send({Operation::gradient, draw, effort}, x);
+    return collective_.gradient(x, draw, effort);
+  }
+
+  Product product(const Vector& v, const Draw& draw, const Effort& effort) override {
+    channel_.send({Operation::product, draw, effort}, v);
+    return collective_.product(v, draw, effort);
+  }
+
+  Change change(const Vector& x, const Draw& draw, const Effort& effort) override {
+    channel_.send({Operation::change, draw, effort}, x);
+    return collective_.change(x, draw, effort);
+  }
+
+ private:
+  Channel& channel_;
+  Envelope& collective_;
+};
+
+void follow(Channel& channel, Envelope& collective) {
+  Vector vector;
+  while (true) {
+    const auto [operation, draw, effort] = channel.receive(vector);
+    switch (operation) {
+      case Operation::gradient:
+        collective.gradient(vector, draw, effort);
+        break;
+      case Operation::product:
+        collective.product(vector, draw, effort);
+        break;
+      case Operation::change:
+        collective.change(vector, draw, effort);
+        break;
+      case Operation::finish:
+        return;
+    }
+  }
+}
+
+}  // namespace
+
+void coordinate(Communicator& communicator, Envelope& collective,
+                const std::function<void(Envelope&)>& lead) {
+  Channel channel(communicator, collective.size());
+  std::exception_ptr failure;
+  if (communicator.is_root()) {
+    try {
+      LeadingEnvelope leading(channel, collective);
+      lead(leading);
+    } catch (const AgreedError&) {
+      throw;  // The others have left `follow` with the same error.
+    } catch (const std::exception&) {
+      failure = std::current_exception();
+    }
+    channel.send({}, {});
+  } else {
+    follow(channel, collective);
+  }
+  communicator.agree([&] {
+    if (failure) std::rethrow_exception(failure);
+  });
+}
+
+}  // namespace cubimax

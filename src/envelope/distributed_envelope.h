@@ -1,0 +1,44 @@
+#pragma once
+
+#include "envelope/envelope.h"
+#include "envelope/group_sums.h"
+
+namespace cubimax {
+
+/// What both kinds of y have in common: the reduction over ranks, the estimates that follow from it, and the
+/// weight decay (l2/2)‖x‖². The operations are collective: all ranks call them with the same arguments.
+class DistributedEnvelope : public Envelope {
+ public:
+  Index total_rows() const final { return sampler_.total_rows(); }
+  const Work& work() const final { return work_; }
+  /// The maximiser at the last `gradient`. Empty when each sample has its own.
+  virtual Vector shared_y() const { return {}; }
+
+ protected:
+  DistributedEnvelope(Communicator& communicator, const Sampler& sampler, double l2)
+      : communicator_(communicator), sampler_(sampler), l2_(l2) {}
+
+  /// Clears `sums_`, lets `local` fill them from this rank's samples, and combines all ranks in one
+  /// allreduce.
+  void reduce(Index size, const std::function<void()>& local);
+  /// Tallies one sample for `change_from_sums`.
+  void add_change(double before, double after);
+
+  Gradient gradient_from_sums(const Draw& draw) const;
+  Product product_from_sums(const Vector& v, const Draw& draw) const;
+  /// `epsilon` is the relative precision of a sample's value.
+  Change change_from_sums(const Vector& x, const Draw& draw, double epsilon) const;
+
+  Communicator& communicator_;
+  Sampler sampler_;
+  GroupSums sums_;
+  Work work_;
+  Vector x_;  ///< The point of the last `gradient`.
+
+ private:
+  double standard_error(double variance, const Draw& draw) const;
+
+  double l2_;
+};
+
+}  // namespace cubimax

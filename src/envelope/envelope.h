@@ -1,0 +1,73 @@
+#pragma once
+
+#include "base/linear_algebra.h"
+#include "envelope/sampler.h"
+
+namespace cubimax {
+
+/// An inner iteration ends when its residual has fallen by `tolerance`, or after `steps`.
+struct InnerLimit {
+  Index steps = 0;
+  double tolerance = 0;
+  bool operator==(const InnerLimit&) const = default;
+};
+
+/// How exactly to treat y.
+struct Effort {
+  InnerLimit ascent;
+  InnerLimit solve;  ///< Systems in H22, and the test of concavity.
+  bool operator==(const Effort&) const = default;
+};
+
+/// For results, and for confirming convergence.
+constexpr Effort kFullEffort = {{40, 1e-6}, {40, 1e-5}};
+
+struct Gradient {
+  double phi = 0;  ///< Φ̂
+  Vector g;        ///< ĝ
+  double variance =
+      0;  ///< Of one sample's gradient, summed over its entries. NaN if the batch is too small to tell.
+  Index samples = 0;
+  double ascent_steps = 0;  ///< The mean over samples.
+};
+
+struct Product {
+  Vector value;  ///< Ĝv
+  double error =
+      0;  ///< The standard error of vᵀĜv: 0 on all rows, infinite if the batch is too small to tell.
+};
+
+struct Change {
+  double mean = 0;
+  double sampling_error = 0;  ///< The standard error, as in Product.
+  double rounding_error = 0;
+};
+
+/// Totals over all ranks.
+struct Work {
+  Index gradient_samples = 0;
+  Index hvp_samples = 0;
+  Index examined_samples = 0;    ///< Those whose H22 was tested for concavity.
+  Index nonconcave_samples = 0;  ///< Those that failed, and were damped.
+  double compute_seconds = 0;    ///< This rank's time on its own samples.
+};
+
+/// Φ(x) = max_y f(x, y), as minibatches see it. Methods need nothing else: not y, and not the ranks.
+class Envelope {
+ public:
+  virtual ~Envelope() = default;
+  virtual Index size() const = 0;
+  virtual Index total_rows() const = 0;
+  virtual const Work& work() const = 0;
+
+  /// Moves to x, ascends y on the batch, and returns Φ̂ and ĝ there.
+  virtual Gradient gradient(const Vector& x, const Draw& draw, const Effort& effort) = 0;
+  /// Ĝv, with Ĝ = H11 − H12 H22⁻¹ H21 at the point of the last `gradient`. What doesn't depend on v is kept
+  /// while the draw and the effort stay the same.
+  virtual Product product(const Vector& v, const Draw& draw, const Effort& effort) = 0;
+  /// Φ̂(x) minus Φ̂ at the point of the last `gradient`, on the same samples. The draw is that of the last
+  /// `gradient` or `product`.
+  virtual Change change(const Vector& x, const Draw& draw, const Effort& effort) = 0;
+};
+
+}  // namespace cubimax

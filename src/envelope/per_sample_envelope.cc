@@ -1,0 +1,146 @@
+#include "envelope/per_sample_envelope.h"
+
+#include <limits>
+
+namespace cubimax {
+
+PerSampleEnvelope::PerSampleEnvelope(Communicator& communicator, const Sampler& sampler, double l2,
+                                     PerSampleProblem& problem, Index cache_bytes)
+    : DistributedEnvelope(communicator, sampler, l2),
+      problem_(problem),
+      lanes_(problem.kernels().lanes()),
+      solver_(problem, sampler.seed()),
+      tile_(problem.make_tile()),
+      cached_tiles_(cache_bytes / tile_->bytes()),
+      coupling_(tile_->y().size()) {
+  for (Eigen::VectorXf& group : groups_) group.setZero(2 * problem.x_size());
+}
+
+void PerSampleEnvelope::draw_batch(const Draw& draw, ValuedBatch& batch) {
+  constexpr Index kLongestStretch = 128;  // It bounds the rounding error of a float32 sum.
+  sampler_.draw(draw, kLongestStretch, batch);
+  batch.values.resize(batch.rows.size());
+}
+
+template <class Visit>
+void PerSampleEnvelope::for_each_tile(const Batch& batch, Visit visit) {
+  open_pair_ = 0;
+  const Index count = std::ssize(batch.rows);
+  for (Index first = 0; first < count; first += lanes_) visit(Range{first, std::min(count, first + lanes_)});
+  const LaneSolver::Cost cost = solver_.take_cost();
+  sums_.add(Tally::gradients, static_cast<double>(cost.gradients));
+  sums_.add(Tally::products, static_cast<double>(cost.products));
+  sums_.add(Tally::ascent_steps, static_cast<double>(cost.ascent_steps));
+}
+
+template <class Add>
+void PerSampleEnvelope::sum_groups(const Batch& batch, Range samples, Index terms, const Vector* probe,
+                                   Add add) {
+  const Index n = size();
+  for (Index position = samples.begin; position < samples.end;) {
+    const GroupPair& pair = batch.pairs[open_pair_];
+    const bool even = position < pair.middle;
+    const Index stop = std::min(samples.end, even ? pair.middle : pair.end);
+    add(Range{position - samples.begin, stop - samples.begin}, groups_[even ? 0 : 1].data());
+    position = stop;
+    if (position < pair.end) continue;
+    for (Eigen::VectorXf& group : groups_) {
+      if (terms == 1) break;
+      group.head(n) += group.tail(n);
+      group.tail(n).setZero();
+    }
+    sums_.add_pair(pair, std::span(groups_[0].data(), n), std::span(groups_[1].data(), n), probe);
+    ++open_pair_;
+  }
+}
+
+void PerSampleEnvelope::load(SampleTile& tile, const Eigen::VectorXf& x, const Batch& batch,
+                             Range samples) const {
+  tile.load(x.data(), std::span(batch.rows).subspan(samples.begin, samples.size()));
+}
+
+void PerSampleEnvelope::ascend(SampleTile& tile, ValuedBatch& batch, Range samples, const InnerLimit& limit) {
+  load(tile, point_, batch, samples);
+  const LaneValues values = solver_.ascend(tile, samples.size(), limit);
+  std::copy_n(values.begin(), samples.size(), batch.values.begin() + samples.begin);
+}
+
+Gradient PerSampleEnvelope::gradient(const Vector& x, const Draw& draw, const Effort& effort) {
+  reduce(size(), [&] {
+    x_ = x;
+    point_ = x.cast<float>();
+    hessian_effort_.reset();
+    draw_batch(draw, gradient_batch_);
+    for_each_tile(gradient_batch_, [&](Range samples) {
+      ascend(*tile_, gradient_batch_, samples, effort.ascent);
+      sum_groups(gradient_batch_, samples, 1, nullptr,
+                 [&](Range lanes, float* sum) { tile_->add_gradient_x(lanes, sum); });
+    });
+    for (const float value : gradient_batch_.values) sums_.add(Tally::value, value);
+    sums_.add(Tally::gradients, static_cast<double>(gradient_batch_.rows.size()));
+  });
+  return gradient_from_sums(draw);
+}
+
+SampleTile& PerSampleEnvelope::prepare_hessian_tile(Range samples, const Effort& effort) {
+  const Index index = samples.begin / lanes_;
+  if (index == std::ssize(hessian_tiles_))
+    hessian_tiles_.push_back({index < cached_tiles_ ? problem_.make_tile() : nullptr});
+  HessianTile& kept = hessian_tiles_[index];
+  SampleTile& tile = kept.passes ? *kept.passes : *tile_;
+  ascend(tile, hessian_batch_, samples, effort.ascent);
+  if (!kept.passes) kept.y = tile.y();
+
+  const LaneValues least = solver_.least_concavity(tile, samples.size(), effort.solve);
+  for (Index lane = 0; lane < samples.size(); ++lane) {
+    kept.damping[lane] = solver_.damping(least[lane]);
+    if (least[lane] <= 0) sums_.add(Tally::nonconcave, 1);
+  }
+  sums_.add(Tally::examined, static_cast<double>(samples.size()));
+  return tile;
+}
+
+SampleTile& PerSampleEnvelope::revisit_hessian_tile(Range samples) {
+  const HessianTile& kept = hessian_tiles_[samples.begin / lanes_];
+  if (kept.passes) return *kept.passes;
+  load(*tile_, point_, hessian_batch_, samples);
+  tile_->y() = kept.y;
+  tile_->evaluate();
+  return *tile_;
+}
+
+Product PerSampleEnvelope::product(const Vector& v, const Draw& draw, const Effort& effort) {
+  reduce(size(), [&] {
+    const bool prepared = hessian_effort_ == effort && hessian_batch_.draw == draw;
+    if (!prepared) draw_batch(draw, hessian_batch_);
+    hessian_effort_ = effort;
+    argument_ = v.cast<float>();
+    for_each_tile(hessian_batch_, [&](Range samples) {
+      SampleTile& tile = prepared ? revisit_hessian_tile(samples) : prepare_hessian_tile(samples, effort);
+      // G_i v = H11 v + H12 u, with u = (−H22)⁻¹ H21 v.
+      const LaneValues& damping = hessian_tiles_[samples.begin / lanes_].damping;
+      tile.begin_product(argument_.data(), coupling_);
+      tile.extend_product(solver_.solve(tile, samples.size(), damping, coupling_, effort.solve));
+      sum_groups(hessian_batch_, samples, 2, &v,
+                 [&](Range lanes, float* sum) { tile.add_product_x(lanes, sum, sum + size()); });
+    });
+    sums_.add(Tally::products, 2 * static_cast<double>(hessian_batch_.rows.size()));
+  });
+  return product_from_sums(v, draw);
+}
+
+Change PerSampleEnvelope::change(const Vector& x, const Draw& draw, const Effort& effort) {
+  reduce(0, [&] {
+    const ValuedBatch& batch = draw == gradient_batch_.draw ? gradient_batch_ : hessian_batch_;
+    argument_ = x.cast<float>();
+    for_each_tile(batch, [&](Range samples) {
+      load(*tile_, argument_, batch, samples);
+      const LaneValues values = solver_.ascend(*tile_, samples.size(), effort.ascent);
+      for (Index lane = 0; lane < samples.size(); ++lane)
+        add_change(batch.values[samples.begin + lane], values[lane]);
+    });
+  });
+  return change_from_sums(x, draw, std::numeric_limits<float>::epsilon());
+}
+
+}  // namespace cubimax

@@ -1,0 +1,64 @@
+#pragma once
+
+#include <optional>
+
+#include "envelope/distributed_envelope.h"
+#include "envelope/lane_solver.h"
+
+namespace cubimax {
+
+/// The envelope of a problem with one y_i per sample. Each y_i starts from its data point and never leaves
+/// its rank, so a gradient, a Schur product and a change each cost one allreduce.
+class PerSampleEnvelope final : public DistributedEnvelope {
+ public:
+  /// A Hessian batch's forward and backward passes are kept up to `cache_bytes`, and redone beyond.
+  PerSampleEnvelope(Communicator& communicator, const Sampler& sampler, double l2, PerSampleProblem& problem,
+                    Index cache_bytes = Index{64} << 20U);
+
+  Index size() const override { return problem_.x_size(); }
+  Gradient gradient(const Vector& x, const Draw& draw, const Effort& effort) override;
+  Product product(const Vector& v, const Draw& draw, const Effort& effort) override;
+  Change change(const Vector& x, const Draw& draw, const Effort& effort) override;
+
+ private:
+  struct ValuedBatch : Batch {
+    std::vector<float> values;  ///< f_i after the ascent
+  };
+
+  /// What a tile of the Hessian batch keeps from one product to the next.
+  struct HessianTile {
+    std::unique_ptr<SampleTile> passes;  ///< Null beyond the cache,
+    Tile y;                              ///< where only the ascent's result is kept.
+    LaneValues damping;
+  };
+
+  void draw_batch(const Draw& draw, ValuedBatch& batch);
+  /// Calls `visit(samples)` with each tile's positions in the batch.
+  template <class Visit>
+  void for_each_tile(const Batch& batch, Visit visit);
+  /// Calls `add(lanes, sum)` for each group's lanes in a tile, and passes finished pairs on to `sums_`.
+  template <class Add>
+  void sum_groups(const Batch& batch, Range samples, Index terms, const Vector* probe, Add add);
+
+  void load(SampleTile& tile, const Eigen::VectorXf& x, const Batch& batch, Range samples) const;
+  void ascend(SampleTile& tile, ValuedBatch& batch, Range samples, const InnerLimit& limit);
+  SampleTile& prepare_hessian_tile(Range samples, const Effort& effort);
+  SampleTile& revisit_hessian_tile(Range samples);
+
+  PerSampleProblem& problem_;
+  Index lanes_;
+  LaneSolver solver_;
+  std::unique_ptr<SampleTile> tile_;
+  Index cached_tiles_;
+  Eigen::VectorXf point_;
+  Eigen::VectorXf argument_;
+  Tile coupling_;
+  ValuedBatch gradient_batch_;
+  ValuedBatch hessian_batch_;
+  std::optional<Effort> hessian_effort_;  ///< Set while `hessian_tiles_` belong to the current point.
+  std::vector<HessianTile> hessian_tiles_;
+  std::array<Eigen::VectorXf, 2> groups_;  ///< The open pair's float32 sums, each with room for two terms.
+  std::size_t open_pair_ = 0;
+};
+
+}  // namespace cubimax

@@ -1,0 +1,53 @@
+#pragma once
+
+#include <vector>
+
+#include "base/random.h"
+#include "parallel/partition.h"
+
+namespace cubimax {
+
+/// Names one batch: the same Draw gives the same rows, at every rank count.
+struct Draw {
+  Purpose purpose = Purpose::gradient_batch;
+  Index iteration = 0;
+  Index size = 0;
+  bool operator==(const Draw&) const = default;
+};
+
+/// Two *groups* of samples, [begin, middle) and [middle, end): the even- and odd-numbered ones of a stretch
+/// of the batch within one block of rows. A group is the most that a float32 sum may cover. The two see the
+/// same part of the file, so their difference measures sampling noise and not the file's order.
+struct GroupPair {
+  Index begin = 0;
+  Index middle = 0;
+  Index end = 0;
+};
+
+/// One rank's part of a batch.
+struct Batch {
+  Draw draw;
+  std::vector<Index> rows;
+  std::vector<GroupPair> pairs;  ///< They cover `rows`, in order.
+};
+
+/// Stratified sampling: sample j of B is row ⌊(j + u_j) N / B⌋, with u_j uniform on [0, 1). The mean is
+/// unbiased, B = N is the whole set, and each rank finds its own samples without communication.
+class Sampler {
+ public:
+  Sampler(const Partition& partition, int rank, std::uint64_t seed)
+      : partition_(partition), rank_(rank), seed_(seed) {}
+
+  Index total_rows() const { return partition_.rows(); }
+  std::uint64_t seed() const { return seed_; }
+
+  /// `stretch` consecutive samples at most make a pair of groups.
+  void draw(const Draw& draw, Index stretch, Batch& batch) const;
+
+ private:
+  Partition partition_;
+  int rank_;
+  std::uint64_t seed_;
+};
+
+}  // namespace cubimax

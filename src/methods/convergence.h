@@ -1,0 +1,37 @@
+#pragma once
+
+#include <optional>
+
+#include "methods/options.h"
+#include "subproblem/lanczos.h"
+
+namespace cubimax {
+
+/// The smallest eigenvalue of ∇²Φ on a batch, at the point of the envelope's last gradient, to the accuracy
+/// that a verdict at `tolerance` needs.
+Eigenpair lowest_curvature(Envelope& envelope, const Draw& draw, double tolerance, std::uint64_t seed);
+
+/// Converged means ‖∇Φ‖ ≤ E and λmin(∇²Φ) ≥ −√E, on all the data.
+class ConvergenceTest {
+ public:
+  struct Result {
+    bool converged = false;
+    std::optional<Vector> escape;  ///< At a saddle, a direction of negative curvature.
+  };
+
+  ConvergenceTest(const SolverOptions& options, Envelope& envelope)
+      : tolerance_(options.tolerance), seed_(options.seed), envelope_(envelope) {}
+
+  /// Looks at all the data only if the batch's gradient is small, and then replaces `gradient` with the exact
+  /// one.
+  Result check(Index iteration, const Vector& x, Gradient& gradient);
+
+ private:
+  double tolerance_;
+  std::uint64_t seed_;
+  Envelope& envelope_;
+  Index next_check_ = 0;
+  Index wait_ = 1;
+};
+
+}  // namespace cubimax

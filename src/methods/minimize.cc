@@ -1,0 +1,171 @@
+#include "methods/minimize.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "base/stopwatch.h"
+#include "methods/convergence.h"
+#include "parallel/communicator.h"
+
+namespace cubimax {
+namespace {
+
+/// Counts what a run has used against its budget.
+class Ledger {
+ public:
+  Ledger(const Budget& budget, Index rows) : budget_(budget), rows_(rows) {}
+
+  Index iterations() const { return iterations_; }
+  double epochs() const { return static_cast<double>(drawn_) / static_cast<double>(rows_); }
+  double seconds() const { return watch_.seconds() - paused_; }
+
+  /// The largest share used of any limit.
+  double spent() const {
+    const auto share = [](auto used, const auto& limit) {
+      if (!limit) return 0.0;
+      return used >= *limit ? 1 : static_cast<double>(used) / static_cast<double>(*limit);
+    };
+    return std::max({share(iterations_, budget_.iterations), share(seconds(), budget_.seconds),
+                     share(epochs(), budget_.epochs)});
+  }
+
+  void count_iteration(Index batch) {
+    ++iterations_;
+    drawn_ += batch;
+  }
+  ScopedTimer pause() { return ScopedTimer(paused_); }
+
+ private:
+  Budget budget_;
+  Index rows_;
+  Stopwatch watch_;
+  double paused_ = 0;
+  Index iterations_ = 0;
+  Index drawn_ = 0;
+};
+
+/// Throws if a run has diverged. It need not wait for an overflow.
+class DivergenceGuard {
+ public:
+  void check(const Gradient& gradient) {
+    constexpr double kGrowth = 1e9;
+    if (!std::isfinite(gradient.phi) || !std::isfinite(gradient.g.norm()))
+      throw numerical_error("Φ or its gradient is not finite");
+    if (!first_phi_) first_phi_ = gradient.phi;
+    if (gradient.phi > kGrowth * (1 + std::abs(*first_phi_))) {
+      throw numerical_error("Φ has grown from {:.3g} to {:.3g}", *first_phi_, gradient.phi);
+    }
+  }
+
+ private:
+  std::optional<double> first_phi_;
+};
+
+class Minimizer {
+ public:
+  Minimizer(const SolverOptions& options, Envelope& envelope, Method& method, Vector x,
+            std::span<Observer* const> observers)
+      : envelope_(envelope),
+        method_(method),
+        observers_(observers),
+        batch_rule_(make_batch_rule(options, envelope.total_rows())),
+        convergence_(options, envelope),
+        ledger_(options.budget, envelope.total_rows()),
+        x_(std::move(x)),
+        last_good_(x_) {}
+
+  Outcome run() {
+    try {
+      while (ledger_.spent() < 1) {
+        if (iterate()) return outcome(Status::converged, x_);
+      }
+      // No iteration has looked at the last step's result.
+      if (ledger_.iterations() > 0) sound_gradient(ledger_.iterations() + 1, batch_rule_->sizes().gradient);
+      return outcome(Status::budget, x_);
+    } catch (const AgreedError&) {
+      throw;
+    } catch (const Error& error) {
+      if (error.status() != ExitStatus::numerical) throw;
+      Outcome failed = outcome(Status::failed, last_good_);
+      failed.failure = error.what();
+      return failed;
+    }
+  }
+
+ private:
+  /// Returns whether the run has converged.
+  bool iterate() {
+    const Index iteration = ledger_.iterations() + 1;
+    const double spent = ledger_.spent();
+    const BatchSizes sizes = batch_rule_->sizes();
+    Gradient gradient = sound_gradient(iteration, sizes.gradient);
+    const auto [converged, escape] = convergence_.check(iteration, x_, gradient);
+
+    Step step{.accepted = false};
+    if (!converged) {
+      const Iterate here{iteration, spent, x_, gradient, sizes.hessian, escape ? &*escape : nullptr};
+      step = method_.step(here);
+      if (!step.s.allFinite()) throw numerical_error("the step is not finite");
+      batch_rule_->observe(here, step);
+      if (step.accepted) x_ += step.s;
+    }
+    ledger_.count_iteration(sizes.gradient);
+    report(gradient, sizes.gradient, step);
+    return converged;
+  }
+
+  Gradient sound_gradient(Index iteration, Index batch) {
+    Gradient gradient =
+        envelope_.gradient(x_, {Purpose::gradient_batch, iteration, batch}, method_.effort(batch));
+    guard_.check(gradient);
+    last_good_ = x_;
+    return gradient;
+  }
+
+  void report(const Gradient& gradient, Index batch, const Step& step) {
+    work_ = envelope_.work();
+    const IterationRecord record{.iteration = ledger_.iterations(),
+                                 .seconds = ledger_.seconds(),
+                                 .spent = ledger_.spent(),
+                                 .phi = gradient.phi,
+                                 .gradient_norm = gradient.g.norm(),
+                                 .step_norm = step.s.norm(),
+                                 .eta = step.eta,
+                                 .accepted = step.accepted,
+                                 .gradient_batch = batch,
+                                 .hessian_batch = step.hessian_batch,
+                                 .ascent_steps = gradient.ascent_steps,
+                                 .work = work_};
+    const ScopedTimer paused = ledger_.pause();
+    for (Observer* observer : observers_) observer->notify(record, x_);
+  }
+
+  Outcome outcome(Status status, const Vector& x) const {
+    return {.status = status,
+            .x = x,
+            .iterations = ledger_.iterations(),
+            .epochs = ledger_.epochs(),
+            .seconds = ledger_.seconds(),
+            .work = work_};
+  }
+
+  Envelope& envelope_;
+  Method& method_;
+  std::span<Observer* const> observers_;
+  std::unique_ptr<BatchRule> batch_rule_;
+  ConvergenceTest convergence_;
+  DivergenceGuard guard_;
+  Ledger ledger_;
+  Vector x_;
+  Vector last_good_;
+  Work work_;  ///< As of the last record.
+};
+
+}  // namespace
+
+Outcome minimize(const SolverOptions& options, Envelope& envelope, Method& method, Vector x,
+                 std::span<Observer* const> observers) {
+  return Minimizer(options, envelope, method, std::move(x), observers).run();
+}
+
+}  // namespace cubimax

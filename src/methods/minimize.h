@@ -1,0 +1,50 @@
+#pragma once
+
+#include <span>
+#include <string>
+
+#include "methods/batch_rule.h"
+#include "methods/method.h"
+
+namespace cubimax {
+
+/// One iteration. `phi` and `gradient_norm` are the batch's estimates at the point where it began.
+struct IterationRecord {
+  Index iteration = 0;
+  double seconds = 0;
+  double spent = 0;  ///< The share of the budget used.
+  double phi = 0;
+  double gradient_norm = 0;
+  double step_norm = 0;
+  double eta = 0;
+  bool accepted = false;
+  Index gradient_batch = 0;
+  Index hessian_batch = 0;
+  double ascent_steps = 0;
+  Work work;
+};
+
+class Observer {
+ public:
+  virtual ~Observer() = default;
+  /// `x` is the point after the iteration. Time spent here doesn't count as the solve's.
+  virtual void notify(const IterationRecord& record, const Vector& x) = 0;
+};
+
+enum class Status { converged, budget, failed };
+
+struct Outcome {
+  Status status = Status::budget;
+  std::string failure;  ///< Why, if it failed.
+  Vector x;             ///< After a failure, the last point whose value and gradient were sound.
+  Index iterations = 0;
+  double epochs = 0;
+  double seconds = 0;
+  Work work;
+};
+
+/// The outer iteration of every method.
+Outcome minimize(const SolverOptions& options, Envelope& envelope, Method& method, Vector x,
+                 std::span<Observer* const> observers);
+
+}  // namespace cubimax

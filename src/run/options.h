@@ -1,0 +1,57 @@
+#pragma once
+
+#include <functional>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "methods/options.h"
+#include "models/network.h"
+
+namespace cubimax {
+
+enum class ProblemKind { synthetic, adversarial };
+
+/// Everything that defines a run.
+struct RunOptions {
+  ProblemKind problem = ProblemKind::synthetic;
+  std::string data;
+  std::string output;
+  std::optional<Index> train_samples;
+
+  Model model = Model::linear;
+  std::vector<Index> hidden = {128, 64};
+  Activation activation = Activation::relu;
+  double penalty = 2;
+  double l2 = 0;
+  std::vector<double> x0;  ///< Empty for the problem's own start.
+  std::vector<double> y0;
+
+  SolverOptions solver;
+};
+
+/// One option as a user gave it.
+struct Setting {
+  std::string name;
+  std::string value;
+  std::string place;  ///< "run.ini, line 3", or empty for the command line.
+};
+
+/// The settings of an INI file.
+std::vector<Setting> read_settings(const std::string& path);
+
+/// Checks each setting by itself, and that the required ones are there. Defaults that depend on other options
+/// or on the data aren't filled in. A later setting wins over an earlier one.
+RunOptions parse_settings(const std::vector<Setting>& settings);
+
+/// All the options in force, on data whose samples are images or not. Refuses settings that contradict each
+/// other.
+RunOptions resolve_settings(const std::vector<Setting>& settings, bool images);
+
+/// The options in force, as an INI file that repeats the run.
+std::string to_ini(const RunOptions& options);
+
+/// One option's value, as `to_ini` spells it.
+std::string option_text(const RunOptions& options, const std::string& name);
+
+}  // namespace cubimax

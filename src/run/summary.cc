@@ -1,0 +1,72 @@
+#include "run/summary.h"
+
+#include <unistd.h>
+
+#include <nlohmann/json.hpp>
+
+#include "cubimax/version.h"
+
+namespace cubimax {
+namespace {
+
+using Json = nlohmann::ordered_json;
+
+std::string host_name() {
+  char name[256] = {};
+  gethostname(name, sizeof name - 1);
+  return name;
+}
+
+std::string text_of(const Json& json) {
+  return json.dump(2, ' ', false, Json::error_handler_t::replace) + "\n";
+}
+
+}  // namespace
+
+const char* status_name(Status status) {
+  switch (status) {
+    case Status::converged:
+      return "converged";
+    case Status::budget:
+      return "budget";
+    case Status::failed:
+      break;
+  }
+  return "failed";
+}
+
+std::string to_json(const Summary& summary) {
+  const Outcome& outcome = summary.outcome;
+  const Seconds& seconds = summary.seconds;
+  Json json = {{"format_version", kFormatVersion},
+               {"status", status_name(outcome.status)},
+               {"problem", option_text(summary.options, "problem")},
+               {"method", option_text(summary.options, "method")},
+               {"ranks", summary.ranks},
+               {"iterations", outcome.iterations},
+               {"epochs", outcome.epochs},
+               {"phi", summary.final.phi},
+               {"gradient_norm", summary.final.g.norm()},
+               {"phi_samples", summary.final.samples},
+               {"gradient_samples", outcome.work.gradient_samples},
+               {"hvp_samples", outcome.work.hvp_samples},
+               {"examined_samples", outcome.work.examined_samples},
+               {"nonconcave_samples", outcome.work.nonconcave_samples},
+               {"seconds",
+                {{"solve", seconds.solve},
+                 {"compute", seconds.compute},
+                 {"communication", seconds.communication},
+                 {"serial", seconds.serial()},
+                 {"io", seconds.io},
+                 {"evaluation", seconds.evaluation}}},
+               {"test", summary.test},
+               {"version", version()},
+               {"host", host_name()},
+               {"instruction_set", summary.instruction_set}};
+  if (outcome.status == Status::failed) json["failure"] = outcome.failure;
+  return text_of(json);
+}
+
+std::string to_json(const Scores& scores) { return text_of(scores); }
+
+}  // namespace cubimax

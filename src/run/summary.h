@@ -1,0 +1,38 @@
+#pragma once
+
+#include <string>
+
+#include "methods/minimize.h"
+#include "run/task.h"
+
+namespace cubimax {
+
+/// Rank 0's clock. The solve is `compute`, `communication` and `serial`; `io` and `evaluation` come on top.
+struct Seconds {
+  double solve = 0;
+  double compute = 0;
+  double communication = 0;
+  double io = 0;
+  double evaluation = 0;
+
+  /// Rank 0's own work on the step.
+  double serial() const { return std::max(0.0, solve - compute - communication); }
+};
+
+struct Summary {
+  RunOptions options;
+  Outcome outcome;
+  int ranks = 1;
+  std::string instruction_set;
+  Gradient final;  ///< At the outcome's x.
+  Scores test;
+  Seconds seconds;
+};
+
+const char* status_name(Status status);
+
+/// The text of summary.json. A number that isn't finite becomes null.
+std::string to_json(const Summary& summary);
+std::string to_json(const Scores& scores);
+
+}  // namespace cubimax

@@ -1,0 +1,26 @@
+#pragma once
+
+#include <functional>
+
+#include "base/linear_algebra.h"
+#include "envelope/envelope.h"
+
+// The model of one step is m(s) = gᵀs + ½ sᵀGs + ‖s‖³/(6η).
+
+namespace cubimax {
+
+/// v ↦ Gv, for a symmetric G.
+using Operator = std::function<Product(const Vector&)>;
+
+struct CubicStep {
+  Vector s;
+  double decrease = 0;   ///< −m(s)
+  double curvature = 0;  ///< sᵀGs/‖s‖²
+  double curvature_error = 0;
+};
+
+/// The model's global minimiser, given G's eigendecomposition. It covers the hard case, in which g has no
+/// part along the most negative curvature.
+CubicStep minimize_cubic_model(const Vector& g, const Spectrum& spectrum, double eta);
+
+}  // namespace cubimax

@@ -1,0 +1,43 @@
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
+add_executable(unit_tests ${sources})
+target_include_directories(unit_tests PRIVATE .)
+target_compile_options(unit_tests PRIVATE -Wall -Wextra -Wno-missing-field-initializers -O1)
+target_link_libraries(unit_tests PRIVATE cubimax_objects GTest::gtest)
+cubimax_share_headers(unit_tests <gtest/gtest.h>)
+
+# Open MPI 4 and 5 spell these differently. Tests may run as root, with more ranks than cores, on this host only.
+set(mpi_environment
+  OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
+  OMPI_MCA_rmaps_base_oversubscribe=1 PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe
+  OMPI_MCA_hwloc_base_binding_policy=none PRTE_MCA_hwloc_default_binding_policy=none
+  OMPI_MCA_mpi_yield_when_idle=1 OMPI_MCA_btl=^tcp,openib OMPI_MCA_oob_tcp_if_include=lo)
+
+function(cubimax_test name)
+  add_test(NAME ${name} COMMAND ${ARGN})
+  set_tests_properties(${name} PROPERTIES TIMEOUT 900 ENVIRONMENT "${mpi_environment}")
+endfunction()
+
+cubimax_test(unit unit_tests --gtest_filter=-Distributed*)
+foreach(ranks 1 2 3)
+  cubimax_test(distributed_${ranks}
+    ${MPIEXEC_EXECUTABLE} -n ${ranks} $<TARGET_FILE:unit_tests> --gtest_filter=Distributed*)
+endforeach()
+
+# The first python3 on the path is often not the one that the system's packages are for.
+foreach(candidate ${CUBIMAX_PYTHON} python3 /usr/bin/python3)
+  execute_process(COMMAND ${candidate} -c "import h5py, pytest" RESULT_VARIABLE failed OUTPUT_QUIET ERROR_QUIET)
+  if(NOT failed)
+    set(python ${candidate})
+    break()
+  endif()
+endforeach()
+if(NOT python)
+  message(FATAL_ERROR "The tests need Python 3 with h5py and pytest. Install them, or set CUBIMAX_PYTHON.")
+endif()
+
+file(GLOB scripts CONFIGURE_DEPENDS end_to_end/test_*.py)
+foreach(script ${scripts})
+  get_filename_component(name ${script} NAME_WE)
+  cubimax_test(${name} ${CMAKE_COMMAND} -E env CUBIMAX_BUILD=${PROJECT_BINARY_DIR} MPIEXEC=${MPIEXEC_EXECUTABLE}
+    ${python} -B -m pytest -q -p no:cacheprovider --basetemp=${CMAKE_CURRENT_BINARY_DIR}/${name} ${script})
+endforeach()

@@ -1,0 +1,88 @@
+#include "envelope/coordinator.h"
+
+#include "support/fixtures.h"
+
+namespace cubimax {
+namespace {
+
+/// Every figure that an iteration takes from the envelope.
+Vector all_figures(Envelope& envelope, const Vector& x, Index batch) {
+  const Effort effort{{4, 0.01}, {4, 0.01}};
+  const Draw hessian{Purpose::hessian_batch, 3, (batch + 1) / 2};
+  const Gradient gradient = envelope.gradient(x, {Purpose::gradient_batch, 3, batch}, effort);
+  envelope.product(x, hessian, effort);
+  const Product product = envelope.product(Dice(1).vector(x.size()), hessian, effort);
+  const Change change = envelope.change(0.9 * x, hessian, effort);
+  Vector figures(2 * x.size() + 8);
+  figures << gradient.g, product.value, gradient.phi, gradient.ascent_steps, change.mean,
+      batch > 20 ? gradient.variance : 0, batch > 20 ? product.error : 0,
+      batch > 20 ? change.sampling_error : 0, static_cast<double>(envelope.work().gradient_samples),
+      static_cast<double>(envelope.work().hvp_samples);
+  return figures;
+}
+
+/// The float32 sums are the same, so the results may differ only by float64 rounding.
+template <class Setup>
+void expect_same_as_one_rank(Setup& spread, Setup& alone, const Vector& x, Index batch) {
+  coordinate(spread.communicator, spread.envelope, [&](Envelope& envelope) {
+    const Eigen::ArrayXd expected = all_figures(alone.envelope, x, batch);
+    const Eigen::ArrayXd actual = all_figures(envelope, x, batch);
+    EXPECT_TRUE(((actual - expected).abs() <= 1e-12 * (1 + expected.abs())).all()) << "batch " << batch;
+  });
+}
+
+// With two rows, one of three ranks has none. With a batch of one, all but one have no sample.
+const std::vector<std::pair<Index, Index>> kRowsAndBatches = {{2, 2}, {101, 1}, {101, 47}, {101, 101}};
+
+TEST(DistributedEnvelope, SharedSumsEqualOneRanks) {
+  for (const auto& [rows, batch] : kRowsAndBatches) {
+    SyntheticSetup spread(rows, Communicator::world());
+    SyntheticSetup alone(rows);
+    expect_same_as_one_rank(spread, alone, Eigen::Vector3d(0.2, -0.4, 0.05), batch);
+  }
+}
+
+TEST(DistributedEnvelope, PerSampleSumsEqualOneRanks) {
+  for (const Model model : {Model::cnn, Model::mlp}) {
+    for (const auto& [rows, batch] : kRowsAndBatches) {
+      const NetworkSpec spec{model, {9}, Activation::relu, {2, 18, 20}, 3};
+      AdversarialSetup spread(spec, {.rows = rows, .communicator = Communicator::world()});
+      AdversarialSetup alone(spec, {.rows = rows});
+      expect_same_as_one_rank(spread, alone, alone.x, batch);
+    }
+  }
+}
+
+TEST(DistributedEnvelope, TheLeadersErrorReachesAllRanks) {
+  SyntheticSetup setup(10, Communicator::world());
+  const auto lead = [](Envelope& envelope) {
+    envelope.gradient(Vector::Ones(3), {Purpose::gradient_batch, 1, 5}, kFullEffort);
+    throw input_error("from the leader");
+  };
+  EXPECT_EQ(error_of([&] { coordinate(setup.communicator, setup.envelope, lead); }), "from the leader");
+}
+
+class FailsOnRowNine final : public SharedProblem {
+ public:
+  Index x_size() const override { return 1; }
+  Index y_size() const override { return 1; }
+  double value(const Vector& /*x*/, const Vector& /*y*/, Rows rows) const override {
+    if (std::ranges::count(rows, 9) > 0) throw std::runtime_error("row 9");
+    return 0;
+  }
+  void add_gradient(const Vector&, const Vector&, Rows, Vector&) const override {}
+  void add_hessian_product(const Vector&, const Vector&, Rows, const Vector&, Vector&) const override {}
+};
+
+TEST(DistributedEnvelope, AnErrorInTheLastRanksSumReachesAllRanks) {
+  Communicator world = Communicator::world();
+  const FailsOnRowNine problem;
+  SharedEnvelope collective(world, sampler_for(world, 10), 0, problem, Vector::Zero(1));
+  const auto lead = [](Envelope& envelope) {
+    envelope.gradient(Vector::Ones(1), {Purpose::gradient_batch, 1, 10}, kFullEffort);
+  };
+  EXPECT_EQ(error_of([&] { coordinate(world, collective, lead); }), "row 9");
+}
+
+}  // namespace
+}  // namespace cubimax

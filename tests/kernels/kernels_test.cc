@@ -1,0 +1,152 @@
+#include "support/fixtures.h"
+
+namespace cubimax {
+namespace {
+
+/// Runs one recipe on the SIMD kernels and on their plain twins, with the same random inputs.
+class KernelTwins : public testing::TestWithParam<std::string> {
+ protected:
+  using Recipe = std::function<std::vector<Tile>(const Kernels&, Dice&)>;
+
+  void expect_twins_agree(unsigned cases, const Recipe& recipe) {
+    const auto plain = plain_kernels(simd_->lanes());
+    for (unsigned seed = 0; seed < cases; ++seed) {
+      Dice first(seed);
+      Dice second(seed);
+      const std::vector<Tile> actual = recipe(*simd_, first);
+      const std::vector<Tile> expected = recipe(*plain, second);
+      for (std::size_t i = 0; i < expected.size(); ++i) {
+        const Eigen::Map<const Eigen::ArrayXf> a(actual[i].data(), std::ssize(actual[i]));
+        const Eigen::Map<const Eigen::ArrayXf> e(expected[i].data(), std::ssize(expected[i]));
+        EXPECT_TRUE(((a - e).abs() <= 5e-6F * (1 + e.abs().maxCoeff())).all())
+            << "seed " << seed << ", result " << i;
+      }
+    }
+  }
+
+  std::unique_ptr<Kernels> simd_ = simd_kernels(GetParam());
+};
+
+ConvShape random_conv_shape(Dice& dice) {
+  return {.channels = dice.whole(1, 15),
+          .height = dice.whole(6, 15),
+          .width = dice.whole(6, 19),
+          .filters = dice.whole(1, 23)};
+}
+
+Tile whole_tile(Dice& dice, Index size, Index low, Index high) {
+  Tile tile(size);
+  for (float& value : tile) value = static_cast<float>(dice.whole(low, high));
+  return tile;
+}
+
+TEST_P(KernelTwins, AreTheNamedInstructionSet) { EXPECT_EQ(simd_->name(), GetParam()); }
+
+TEST_P(KernelTwins, ConvolutionAndPoolingForward) {
+  // Small whole numbers sum exactly and tie often, so the choices must be equal too.
+  expect_twins_agree(12, [](const Kernels& kernels, Dice& dice) {
+    const ConvShape shape = random_conv_shape(dice);
+    const Tile weights = whole_tile(dice, shape.filters * shape.filter_size(), -1, 1);
+    const Tile bias = dice.tile(shape.filters);
+    const Tile in = whole_tile(dice, shape.inputs() * kernels.lanes(), 0, 1);
+    Tile out(shape.outputs() * kernels.lanes());
+    Tile choice(out.size());
+    kernels.conv_forward(shape, weights.data(), bias.data(), in.data(), out.data(), choice.data());
+    return std::vector{out, choice};
+  });
+}
+
+std::vector<Tile> convolution_derivatives(const ConvShape& shape, const Kernels& kernels, Dice& dice) {
+  const Index lanes = kernels.lanes();
+  Tile weights = dice.tile(shape.filters * shape.filter_size());
+  Tile in = dice.tile(shape.inputs() * lanes);
+  Tile delta = dice.tile(shape.outputs() * lanes);
+  for (float& value : delta) value = std::max(value + 0.5F, 0.0F);
+  const Tile choice = whole_tile(dice, shape.outputs() * lanes, 0, 3);
+  Tile tangent = delta;
+  kernels.conv_tangent(shape, weights.data(), in.data(), choice.data(), tangent.data());
+  Tile samples(in.size() + Kernels::kOverread);
+  kernels.to_samples(shape.channels, shape.height * shape.width, in.data(), samples.data());
+  kernels.conv_backward(shape, weights.data(), delta.data(), choice.data(), in.data());
+  kernels.conv_weight_gradient(shape, samples.data(), delta.data(), choice.data(),
+                               {dice.whole(0, lanes - 1), lanes}, weights.data());
+  return {tangent, samples, in, weights};
+}
+
+TEST_P(KernelTwins, ConvolutionDerivatives) {
+  expect_twins_agree(12, [](const Kernels& kernels, Dice& dice) {
+    return convolution_derivatives(random_conv_shape(dice), kernels, dice);
+  });
+}
+
+TEST_P(KernelTwins, ConvolutionDerivativesOfALargeImage) {
+  expect_twins_agree(1, [](const Kernels& kernels, Dice& dice) {
+    return convolution_derivatives({1, 131, 127, 2}, kernels, dice);
+  });
+}
+
+TEST_P(KernelTwins, MatrixProduct) {
+  expect_twins_agree(40, [](const Kernels& kernels, Dice& dice) {
+    const Index rows = dice.whole(1, 29);
+    const Index depth = dice.whole(0, 700);
+    const Index columns = dice.whole(1, 150);
+    const Tile a = dice.tile(rows * depth + rows);
+    const Tile b = dice.tile(depth * columns + columns);
+    Tile c = dice.tile(rows * columns);
+    const StridedMatrix view =
+        dice.whole(0, 1) == 0 ? StridedMatrix{a.data(), depth, 1} : StridedMatrix{a.data(), 1, rows};
+    kernels.multiply({rows, depth, columns, view, b.data(), c.data(), dice.whole(0, 1) == 0});
+    return std::vector{c};
+  });
+}
+
+TEST_P(KernelTwins, Activations) {
+  for (const Activation kind : {Activation::relu, Activation::elu, Activation::softplus}) {
+    expect_twins_agree(8, [&](const Kernels& kernels, Dice& dice) {
+      Tile values = dice.tile(37 * kernels.lanes(), dice.whole(0, 1) == 0 ? 3 : 200);
+      values[0] = 0;
+      Tile slope(values.size());
+      Tile bend(values.size());
+      kernels.activate(kind, 37, values.data(), slope.data(), bend.data());
+      return std::vector{values, slope, bend};
+    });
+  }
+}
+
+TEST_P(KernelTwins, CrossEntropy) {
+  expect_twins_agree(12, [](const Kernels& kernels, Dice& dice) {
+    const Index classes = dice.whole(2, 30);
+    const Tile logits = dice.tile(classes * kernels.lanes(), dice.whole(0, 1) == 0 ? 3 : 500);
+    const Tile labels = whole_tile(dice, kernels.lanes(), 0, classes - 1);
+    Tile probabilities(logits.size());
+    Tile delta(logits.size());
+    Tile loss(kernels.lanes());
+    Tile tangent = dice.tile(classes * kernels.lanes());
+    kernels.cross_entropy(classes, logits.data(), labels.data(), probabilities.data(), loss.data(),
+                          delta.data());
+    kernels.cross_entropy_curvature(classes, probabilities.data(), tangent.data());
+    return std::vector{probabilities, loss, delta, tangent};
+  });
+}
+
+TEST_P(KernelTwins, LaneArithmetic) {
+  expect_twins_agree(8, [](const Kernels& kernels, Dice& dice) {
+    const Index features = dice.whole(1, 50);
+    Tile a = dice.tile(features * kernels.lanes());
+    Tile b = dice.tile(features * kernels.lanes());
+    const Tile alpha = dice.tile(kernels.lanes());
+    Tile dots(kernels.lanes());
+    Tile products(a.size());
+    kernels.lane_dot(features, a.data(), b.data(), dots.data());
+    kernels.product(features, a.data(), b.data(), products.data());
+    kernels.lane_combine(features, alpha.data(), a.data(), dots.data(), b.data(), b.data());
+    kernels.add_product(features, products.data(), b.data(), a.data());
+    return std::vector{dots, products, b, a};
+  });
+}
+
+INSTANTIATE_TEST_SUITE_P(InstructionSets, KernelTwins, testing::ValuesIn(instruction_sets()),
+                         [](const auto& test) { return test.param; });
+
+}  // namespace
+}  // namespace cubimax

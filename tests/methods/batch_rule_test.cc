@@ -1,0 +1,45 @@
+#include "methods/batch_rule.h"
+
+#include "support/fixtures.h"
+
+namespace cubimax {
+namespace {
+
+/// The sizes after many iterations at a true gradient of norm 1.
+BatchSizes settled_sizes(BatchRuleKind kind, double variance, double curvature_noise, Index rows) {
+  const auto rule = make_batch_rule({.batch_rule = kind, .batch = 64, .hessian_batch = 8}, rows);
+  const Vector x = Vector::Zero(1);
+  for (Index iteration = 1; iteration <= 500; ++iteration) {
+    const BatchSizes sizes = rule->sizes();
+    const double noise = sizes.gradient == rows ? 0 : variance / static_cast<double>(sizes.gradient);
+    const Gradient gradient{
+        .g = Vector::Constant(1, std::sqrt(1 + noise)), .variance = variance, .samples = sizes.gradient};
+    rule->observe({iteration, 0, x, gradient, sizes.hessian, nullptr},
+                  {.curvature_noise = curvature_noise / std::sqrt(sizes.hessian)});
+  }
+  return rule->sizes();
+}
+
+TEST(VarianceRule, SettlesWhereTheErrorIsAShareOfTheSignal) {
+  const BatchSizes sizes = settled_sizes(BatchRuleKind::variance, 1000, 10, 1000000);
+  EXPECT_NEAR(sizes.gradient, 1000 / 0.49, 64);
+  EXPECT_NEAR(sizes.hessian, 100 / 0.49, 32);
+}
+
+TEST(VarianceRule, StaysAtItsLeastSizesWithoutNoise) {
+  const BatchSizes sizes = settled_sizes(BatchRuleKind::variance, 0, 0, 1000000);
+  EXPECT_EQ(sizes.gradient, 64);
+  EXPECT_EQ(sizes.hessian, 8);
+}
+
+TEST(VarianceRule, GoesStraightToAllRowsBeyondHalf) {
+  EXPECT_EQ(settled_sizes(BatchRuleKind::variance, 1000, 0, 3500).gradient, 3500);
+}
+
+TEST(FixedRule, IgnoresNoiseAndIsCappedAtTheRows) {
+  EXPECT_EQ(settled_sizes(BatchRuleKind::fixed, 1000, 10, 100).gradient, 64);
+  EXPECT_EQ(settled_sizes(BatchRuleKind::fixed, 1000, 10, 20).gradient, 20);
+}
+
+}  // namespace
+}  // namespace cubimax

@@ -1,0 +1,120 @@
+#include "methods/minimize.h"
+
+#include "support/fixtures.h"
+
+namespace cubimax {
+namespace {
+
+struct History final : Observer {
+  void notify(const IterationRecord& record, const Vector& /*x*/) override { records.push_back(record); }
+  std::vector<IterationRecord> records;
+};
+
+Outcome run_method(const SolverOptions& options, Envelope& envelope, const Vector& x, History& history,
+                   const std::vector<LayerLayout>& layers = {}) {
+  const auto kernels = simd_kernels();
+  const auto method = make_method(options, envelope, layers, *kernels);
+  const std::array<Observer*, 1> observers = {&history};
+  return minimize(options, envelope, *method, x, observers);
+}
+
+SolverOptions options_for(MethodKind method, Index iterations, const ProblemTraits& problem = {}) {
+  SolverOptions options = default_solver_options(method, problem);
+  options.budget.iterations = iterations;
+  return options;
+}
+
+TEST(Cubic, ConvergesFromAnyStartAndAnyEta) {
+  Dice dice(8);
+  for (unsigned trial = 0; trial < 60; ++trial) {
+    SCOPED_TRACE(trial);
+    SyntheticSetup setup(dice.whole(1, 2000));
+    SolverOptions options = options_for(MethodKind::cubic, 150);
+    options.seed = trial;
+    options.tolerance = 1e-9;
+    options.eta = std::pow(10, dice.real(-5, 5));
+    Vector x = std::pow(10, dice.real(-3, 2)) * dice.vector(3);
+    if (trial % 2 == 0) x[2] = 0;  // on the saddle's stable manifold
+    History history;
+    const Outcome outcome = run_method(options, setup.envelope, x, history);
+    EXPECT_EQ(outcome.status, Status::converged);
+    EXPECT_LT((outcome.x.cwiseAbs() - Eigen::Vector3d(0, 0, 0.6)).norm(), 1e-7);
+  }
+}
+
+TEST(Cubic, RejectsAStepThatRaisesPhiAndShrinksEta) {
+  SyntheticSetup setup(1000);
+  SolverOptions options = options_for(MethodKind::cubic, 2);
+  options.eta = 1000;
+  History history;
+  run_method(options, setup.envelope, Vector::Zero(3), history);
+  EXPECT_FALSE(history.records[0].accepted);
+  EXPECT_EQ(history.records[1].phi, history.records[0].phi);
+  EXPECT_LT(history.records[1].eta, 1000);
+}
+
+TEST(Cubic, LeavesTheSaddleOfANetworkWhoseWeightsAreZero) {
+  // With balanced classes, every derivative of an ELU network vanishes at 0.
+  AdversarialSetup setup({Model::mlp, {8}, Activation::elu, {6}, 3}, {.rows = 30, .penalty = 20, .l2 = 0.01});
+  SolverOptions options = options_for(MethodKind::cubic, 200, {.network = true});
+  options.tolerance = 1e-4;
+  History history;
+  const Outcome outcome = run_method(options, setup.envelope, 0 * setup.x, history, setup.network.layouts());
+  EXPECT_LT(history.records.front().gradient_norm, 1e-6);
+  EXPECT_EQ(outcome.status, Status::converged);
+  EXPECT_LT(history.records.back().phi, std::log(3) - 0.02);
+}
+
+TEST(Cubic, ConvergesOnAConvexNetworkByGrowingItsBatch) {
+  AdversarialSetup setup({Model::linear, {}, Activation::relu, {20}, 3}, {.rows = 900, .l2 = 0.01});
+  SolverOptions options = options_for(MethodKind::cubic, 400, {.network = true});
+  options.tolerance = 1e-5;
+  History history;
+  EXPECT_EQ(run_method(options, setup.envelope, setup.x, history, setup.network.layouts()).status,
+            Status::converged);
+  EXPECT_EQ(history.records.front().gradient_batch, options.batch);
+  EXPECT_EQ(history.records.back().gradient_batch, 900);
+}
+
+TEST(Gda, StaysAtTheSaddleWithoutClaimingConvergence) {
+  SyntheticSetup setup(1000);
+  History history;
+  const Outcome outcome =
+      run_method(options_for(MethodKind::gda, 300), setup.envelope, Vector::Zero(3), history);
+  EXPECT_EQ(outcome.status, Status::budget);
+  EXPECT_EQ(outcome.x.norm(), 0);
+  EXPECT_LT(outcome.work.gradient_samples, 300 * 1000);  // It didn't look at all rows every time.
+}
+
+TEST(Adam, StartsWithASignStepAndDecaysOverItsBudget) {
+  SyntheticSetup setup(1000);
+  SolverOptions options = options_for(MethodKind::adam, 100);
+  options.tolerance = 0;
+  History history;
+  run_method(options, setup.envelope, Vector::Ones(3), history);
+  EXPECT_NEAR(history.records[0].step_norm, options.learning_rate * std::sqrt(3), 1e-8);
+  EXPECT_NEAR(history.records[50].eta, options.learning_rate / 2, 1e-12);
+  EXPECT_LT(history.records[99].eta, options.learning_rate / 1000);
+}
+
+TEST(Minimize, AnEpochIsNRowsDrawn) {
+  SyntheticSetup setup(1000);
+  SolverOptions options = options_for(MethodKind::gda, 1000);
+  options.batch = 100;
+  options.budget.epochs = 2.5;
+  History history;
+  EXPECT_EQ(run_method(options, setup.envelope, Vector::Ones(3), history).iterations, 25);
+}
+
+TEST(Minimize, ADivergedRunKeepsItsLastGoodPointEvenIfTheLastStepDidIt) {
+  SyntheticSetup setup(100);
+  SolverOptions options = options_for(MethodKind::gda, 1);
+  options.learning_rate = 1e200;
+  History history;
+  const Outcome outcome = run_method(options, setup.envelope, Vector::Ones(3), history);
+  EXPECT_EQ(outcome.status, Status::failed);
+  EXPECT_EQ(outcome.x, Vector::Ones(3));
+}
+
+}  // namespace
+}  // namespace cubimax
