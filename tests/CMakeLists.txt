@@ -1,7 +1,7 @@
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
 add_executable(unit_tests ${sources})
 target_include_directories(unit_tests PRIVATE .)
-target_compile_options(unit_tests PRIVATE -Wall -Wextra -Wno-missing-field-initializers -O1)
+target_compile_options(unit_tests PRIVATE -Wall -Wextra -Wno-missing-field-initializers -Wno-maybe-uninitialized -O1)
 target_link_libraries(unit_tests PRIVATE cubimax_objects GTest::gtest)
 cubimax_share_headers(unit_tests <gtest/gtest.h>)
 

@@ -42,22 +42,26 @@ class VarianceRule final : public BatchRule {
       const double power = power_.add(gradient.g.squaredNorm());
       excess = (power > 0 ? std::min(noise / power, 1.25) : 0) - target_share_;
     }
-    if (step.failed && step.accepted) excess += 0.05;  // More samples might have shown why.
-    gradient_ = moved(gradient_, excess, least_.gradient, rows_);
+    if (step.failed && step.accepted) {
+      // Noisy steps keep the gradient large, which alone would keep the batch small for ever.
+      excess += 0.05;
+      floor_ = moved(floor_, 0.05, floor_, rows_);
+    }
+    gradient_ = moved(gradient_, excess, floor_, rows_);
 
     // A Hessian sample costs about four gradient samples. While the gradient is sampled, they may cost half
     // as much.
     const bool exact = sizes().gradient == rows_;
     excess = exact && step.failed ? 1 : std::min(step.curvature_noise / kTheta, 2.0) - 1;
-    hessian_ = moved(hessian_, excess, least_.hessian, exact ? rows_ : sizes().gradient / 8);
+    hessian_ =
+        moved(hessian_, excess, static_cast<double>(least_.hessian), exact ? rows_ : sizes().gradient / 8);
   }
 
  private:
   static constexpr double kTheta = 0.7;
 
-  double moved(double size, double excess, Index least, Index most) const {
-    return std::max(static_cast<double>(least),
-                    std::min(size * std::exp(gain_ * excess), static_cast<double>(most)));
+  double moved(double size, double excess, double least, Index most) const {
+    return std::max(least, std::min(size * std::exp(gain_ * excess), static_cast<double>(most)));
   }
 
   /// Whole SIMD tiles on one or two ranks. Beyond half the rows, all of them cost little more and have no
@@ -72,7 +76,8 @@ class VarianceRule final : public BatchRule {
   Index rows_;
   double gain_;
   double target_share_;  ///< Of noise in ‖ĝ‖².
-  double gradient_ = static_cast<double>(least_.gradient);
+  double floor_ = static_cast<double>(least_.gradient);
+  double gradient_ = floor_;
   double hessian_ = static_cast<double>(least_.hessian);
   RunningMean<double> noise_;
   RunningMean<double> power_;

@@ -16,10 +16,10 @@ SolverOptions default_solver_options(MethodKind method, const ProblemTraits& pro
       options.lanczos_steps = problem.network ? 1 : 50;
       break;
     case MethodKind::gda:
-      options.learning_rate = problem.network ? 0.1 : 0.01;
+      options.learning_rate = problem.network ? 0.25 : 0.01;
       break;
     case MethodKind::adam:
-      options.learning_rate = problem.network && !problem.convolutional ? 0.004 : 0.008;
+      options.learning_rate = 0.01;
       options.momentum = 0.9;
       break;
   }

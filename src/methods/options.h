@@ -40,7 +40,6 @@ struct SolverOptions {
 /// What a method's defaults may depend on.
 struct ProblemTraits {
   bool network = false;
-  bool convolutional = false;
 };
 
 SolverOptions default_solver_options(MethodKind method, const ProblemTraits& problem);

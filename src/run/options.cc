@@ -30,12 +30,13 @@ void assign(const Setting& setting, RunOptions& options) {
                     binding.expected);
 }
 
-/// Whether a file's settings were written for another problem, model or method than the command line's.
-bool command_line_changes_scope(const std::vector<Setting>& settings) {
-  return std::ranges::any_of(settings, [](const Setting& setting) {
-    return setting.place.empty() &&
-           (setting.name == "problem" || setting.name == "model" || setting.name == "method");
-  });
+/// Whether a file's setting had a meaning until the command line chose another problem, model or method.
+bool is_left_over(const Setting& setting, const std::vector<Setting>& settings, RunOptions options) {
+  if (setting.place.empty()) return false;
+  for (const Setting& other : settings) {
+    if (!other.place.empty()) assign(other, options);
+  }
+  return spec_of(setting).scope.holds(options);
 }
 
 }  // namespace
@@ -65,7 +66,7 @@ RunOptions resolve_settings(const std::vector<Setting>& settings, bool images) {
   RunOptions options = parse_settings(settings);
   if (!is_given(settings, "model")) options.model = images ? Model::cnn : Model::linear;
   const bool network = options.problem == ProblemKind::adversarial;
-  const ProblemTraits traits{.network = network, .convolutional = network && options.model == Model::cnn};
+  const ProblemTraits traits{.network = network};
 
   RunOptions resolved{.problem = options.problem,
                       .model = options.model,
@@ -74,7 +75,7 @@ RunOptions resolve_settings(const std::vector<Setting>& settings, bool images) {
     const Scope& scope = spec_of(setting).scope;
     if (scope.holds(options)) {
       assign(setting, resolved);
-    } else if (setting.place.empty() || !command_line_changes_scope(settings)) {
+    } else if (!is_left_over(setting, settings, options)) {
       throw input_error("{}: has no meaning in this run, as it needs {}. Drop it, or change the run.",
                         label(setting), scope.needs);
     }

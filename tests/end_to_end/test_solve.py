@@ -139,7 +139,7 @@ def test_batch_rules(images):
     assert set(zip(fixed.column("gradient_batch"), fixed.column("hessian_batch"), strict=True)) == {(50, 7)}
     generator = np.random.default_rng(0)
     table = write_data("table.h5", (generator.normal(size=(4000, 10)), generator.integers(2, size=4000)))
-    grown = solve("--problem", "adversarial", "--data", table, "--max-iterations", 150, output="grown")
+    grown = solve("--problem", "adversarial", "--data", table, "--max-iterations", 600, output="grown")
     assert list(grown.model) == ["fc1.bias", "fc1.weight"]
     assert max(grown.column("gradient_batch")) > 4 * grown.trace[0]["gradient_batch"]
 

@@ -9,6 +9,7 @@ struct DenseAnswer {
   Vector g;
   Matrix schur;
   Index nonconcave = 0;
+  double residual = 0;  ///< The largest ‖∇2 f_i‖
 };
 
 /// Φ, ∇Φ and the Schur complement from finite differences, after `steps` plain ascent steps on each sample.
@@ -23,6 +24,7 @@ DenseAnswer dense_answer(const AdversarialSetup& setup, const Vector& x, double 
     Vector point = joined(x, row_of(setup.shard, row));
     for (int step = 0; step < steps; ++step)
       point.tail(ny) += numeric_gradient(f, point).tail(ny) / (2 * penalty);
+    answer.residual = std::max(answer.residual, numeric_gradient(f, point).tail(ny).norm());
     const Matrix h = numeric_hessian(f, point);
     Spectrum inverse = symmetric_spectrum(-h.bottomRightCorner(ny, ny));
     const double least = inverse.values[0];
@@ -54,9 +56,12 @@ TEST(PerSampleEnvelope, MatchesADenseSchurComplement) {
                                           {Model::mlp, Activation::relu},
                                           {Model::mlp, Activation::elu},
                                           {Model::mlp, Activation::softplus}}) {
-    AdversarialSetup setup({model, {3}, activation, {4}, 3}, {.rows = 19, .l2 = kL2});
+    // A maximiser on a ReLU's kink has no Schur complement. A higher penalty keeps these samples off theirs.
+    const double penalty = model == Model::mlp && activation == Activation::relu ? 30 : 2;
+    AdversarialSetup setup({model, {3}, activation, {4}, 3}, {.rows = 19, .penalty = penalty, .l2 = kL2});
     const Vector& x = setup.x;
-    const DenseAnswer expected = dense_answer(setup, x, 2, 30);
+    const DenseAnswer expected = dense_answer(setup, x, penalty, 30);
+    ASSERT_LT(expected.residual, 1e-7);
     const Draw all{Purpose::gradient_batch, 1, 19};
     const Gradient gradient = setup.envelope.gradient(x, all, kFullEffort);
     EXPECT_NEAR(gradient.phi, expected.phi + kL2 / 2 * x.squaredNorm(), 1e-6);
@@ -64,7 +69,7 @@ TEST(PerSampleEnvelope, MatchesADenseSchurComplement) {
     const Matrix decay = kL2 * Matrix::Identity(x.size(), x.size());
     EXPECT_LT(relative_gap(schur_by_products(setup.envelope, kFullEffort), expected.schur + decay), 1e-4);
     EXPECT_EQ(setup.envelope.work().nonconcave_samples, 0);
-    const double halved = dense_answer(setup, x / 2, 2, 30).phi + kL2 / 8 * x.squaredNorm();
+    const double halved = dense_answer(setup, x / 2, penalty, 30).phi + kL2 / 8 * x.squaredNorm();
     EXPECT_NEAR(setup.envelope.change(x / 2, all, kFullEffort).mean, halved - gradient.phi, 1e-6);
   }
 }

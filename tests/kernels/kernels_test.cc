@@ -96,7 +96,7 @@ TEST_P(KernelTwins, MatrixProduct) {
     const StridedMatrix view =
         dice.whole(0, 1) == 0 ? StridedMatrix{a.data(), depth, 1} : StridedMatrix{a.data(), 1, rows};
     kernels.multiply({rows, depth, columns, view, b.data(), c.data(), dice.whole(0, 1) == 0});
-    return std::vector{c};
+    return std::vector<Tile>{c};
   });
 }
 
