@@ -4,8 +4,6 @@
 #include <boost/program_options.hpp>
 #include <iostream>
 
-#include "base/numbers.h"
-
 namespace cubimax {
 namespace {
 
@@ -116,13 +114,6 @@ std::string CommandLine::one_of(const std::string& name, const std::vector<std::
   std::string value = value_or(name, "");
   if (!has(name) || std::ranges::count(choices, value) > 0) return value;
   throw input_error("--{}: can't use \"{}\". Give {}.", name, value, join(choices, " or "));
-}
-
-std::optional<Index> CommandLine::count(const std::string& name, Index least) const {
-  std::optional<Index> value;
-  if (!has(name) || (parse_number(value_or(name, ""), kCount, value) && *value >= least)) return value;
-  throw input_error("--{}: can't use \"{}\". Give a whole number of at least {}.", name, value_or(name, ""),
-                    least);
 }
 
 }  // namespace cubimax

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "base/numbers.h"
 #include "commands.h"
 
 namespace cubimax {
@@ -31,7 +32,12 @@ class CommandLine {
   std::string required(const std::string& name) const;
   std::string one_of(const std::string& name,
                      const std::vector<std::string>& choices) const;  ///< Empty if not given.
-  std::optional<Index> count(const std::string& name, Index least) const;
+  template <class T>
+  std::optional<T> number(const std::string& name, const Domain& domain) const {
+    std::optional<T> value;
+    if (!has(name) || parse_number(value_or(name, ""), domain, value)) return value;
+    throw input_error("--{}: can't use \"{}\". Give {}.", name, value_or(name, ""), domain.expected);
+  }
 
  private:
   struct Option {

@@ -16,5 +16,7 @@ void run_generate(Communicator& communicator, const Arguments& arguments);
 void run_info(Communicator& communicator, const Arguments& arguments);
 void run_solve(Communicator& communicator, const Arguments& arguments);
 void run_evaluate(Communicator& communicator, const Arguments& arguments);
+void run_certify(Communicator& communicator, const Arguments& arguments);
+void run_report(Communicator& communicator, const Arguments& arguments);
 
 }  // namespace cubimax

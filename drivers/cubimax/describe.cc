@@ -1,17 +1,14 @@
 #include "describe.h"
 
+#include <cmath>
 #include <fstream>
-#include <nlohmann/json.hpp>
 
 #include "base/text.h"
 #include "io/data_file.h"
-#include "io/files.h"
 #include "io/run_folder.h"
 
 namespace cubimax {
 namespace {
-
-using Json = nlohmann::json;
 
 std::string scale_text(const SplitInfo& split) {
   if (split.scale_assumed) return ", divided by 255 (8-bit images with no scale attribute)";
@@ -19,35 +16,26 @@ std::string scale_text(const SplitInfo& split) {
   return split.scale == 1 ? "" : fmt::format(", times {}", split.scale);
 }
 
-std::string figure(const Json& value, int digits) {
-  return value.is_number() ? fmt::format("{:.{}g}", value.get<double>(), digits) : "not finite";
-}
-
-void describe_test(const Json& test) {
-  if (test.empty()) return;
-  fmt::print("  test       Φ {}", figure(test.at("phi"), 6));
-  if (test.contains("accuracy")) {
-    fmt::print(", clean accuracy {:.4f}, robust accuracy {:.4f}", test.at("accuracy").get<double>(),
-               test.at("robust_accuracy").get<double>());
-  }
-  fmt::print("\n");
-}
-
-void describe_summary(const std::string& path, const Json& summary) {
-  const auto text = [&](const char* key) { return summary.at(key).get<std::string>(); };
-  const auto count = [&](const char* key) { return summary.at(key).get<Index>(); };
-  const auto seconds = [&](const char* key) { return summary.at("seconds").at(key).get<double>(); };
+void describe_summary(const std::string& path, const StoredSummary& summary) {
+  const auto count = [&](const char* key) { return std::llround(summary.number(key)); };
+  const auto seconds = [&](const std::string& key) { return summary.number("seconds/" + key); };
   const auto percent = [&](const char* key) {
     return seconds("solve") > 0 ? 100 * seconds(key) / seconds("solve") : 0;
   };
 
-  fmt::print("{}: {} by {}, on {} rank{}\n", path, text("problem"), text("method"), count("ranks"),
-             count("ranks") == 1 ? "" : "s");
-  fmt::print("  status     {}, after {} iterations ({:.2f} epochs)\n", text("status"), count("iterations"),
-             summary.at("epochs").get<double>());
-  fmt::print("  training   Φ {}, gradient norm {}, on {} rows\n", figure(summary.at("phi"), 9),
-             figure(summary.at("gradient_norm"), 3), count("phi_samples"));
-  describe_test(summary.at("test"));
+  fmt::print("{}: {} by {}, on {} rank{}\n", path, summary.text("problem"), summary.text("method"),
+             count("ranks"), count("ranks") == 1 ? "" : "s");
+  fmt::print("  status     {}, after {} iterations ({:.2f} epochs)\n", summary.text("status"),
+             count("iterations"), summary.number("epochs"));
+  fmt::print("  training   Φ {:.9g}, gradient norm {:.3g}, on {} rows\n", summary.number("phi"),
+             summary.number("gradient_norm"), count("phi_samples"));
+  if (summary.numbers.contains("test/accuracy")) {
+    fmt::print("  test       Φ {:.6g}, clean accuracy {:.4f}, robust accuracy {:.4f}\n",
+               summary.number("test/phi"), summary.number("test/accuracy"),
+               summary.number("test/robust_accuracy"));
+  } else if (summary.numbers.contains("test/phi")) {
+    fmt::print("  test       Φ {:.9g}\n", summary.number("test/phi"));
+  }
   fmt::print("  work       {} gradients and {} Hessian-vector products of one sample\n",
              count("gradient_samples"), count("hvp_samples"));
   if (count("nonconcave_samples") > 0) {
@@ -83,18 +71,11 @@ void describe_data(Communicator& communicator, const std::string& path) {
 void describe_run(const std::string& path) {
   const RunFolder folder(path);
   folder.require_run();
-  if (!std::filesystem::exists(folder.summary())) {
-    std::ifstream trace(folder.trace());
-    const Index lines = std::count(std::istreambuf_iterator<char>(trace), {}, '\n');
-    return fmt::print("{}: still running or cut off, after {} iterations\n", path,
-                      std::max<Index>(0, lines - 1));
-  }
-  try {
-    describe_summary(path, Json::parse(read_text(folder.summary())));
-  } catch (const Json::exception& error) {
-    throw input_error("{}: is damaged ({}). Restore it, or solve again.", folder.summary().string(),
-                      error.what());
-  }
+  if (const std::optional<StoredSummary> summary = folder.read_summary())
+    return describe_summary(path, *summary);
+  std::ifstream trace(folder.trace());
+  const Index lines = std::count(std::istreambuf_iterator<char>(trace), {}, '\n');
+  fmt::print("{}: still running or cut off, after {} iterations\n", path, std::max<Index>(0, lines - 1));
 }
 
 }  // namespace cubimax

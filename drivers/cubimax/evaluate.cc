@@ -20,7 +20,7 @@ void run_evaluate(Communicator& communicator, const Arguments& arguments) {
   communicator.agree([&] { split = line.one_of("split", {"train", "test"}); });
   const FlushDenormals flush;
   const FinishedRun run = open_run(communicator, line.operands().front(), line.value_or("data", ""), split);
-  const Scores scores = run.task->score(run.x);
+  const Scores scores = run.task->score(run.x, kAllRows);
   if (communicator.is_root()) fmt::print("{}", to_json(scores));
 }
 

@@ -21,8 +21,8 @@ void run_generate(Communicator& communicator, const Arguments& arguments) {
     const std::string& kind = line.operands().front();
     if (kind != "synthetic") throw input_error("can't generate \"{}\". Give synthetic.", kind);
     line.required("samples");
-    const Index samples = line.count("samples", 1).value();
-    const Index seed = line.count("seed", 0).value_or(0);
+    const Index samples = line.number<Index>("samples", kPositiveCount).value();
+    const auto seed = line.number<std::uint64_t>("seed", kCount).value_or(0);
     const std::string output = line.required("output");
     DataWriter writer(output, line.has("overwrite"));
     generate_synthetic(samples, seed, writer.file());

@@ -20,6 +20,8 @@ constexpr Command kCommands[] = {
     {"info", "Describe a data set or a run", run_info},
     {"solve", "Find a local minimax point", run_solve},
     {"evaluate", "Score a finished run", run_evaluate},
+    {"certify", "Test whether a result is a local minimax point", run_certify},
+    {"report", "Plot runs in one HTML page", run_report},
 };
 
 void print_help() {

@@ -15,10 +15,10 @@ std::string fixed_default(const std::string& name) {
   if (name == "method") return option_text({}, name);
   std::set<std::string> values;
   for (const char* problem : {"synthetic", "adversarial"}) {
-    for (const char* method : {"cubic", "adam"}) {
+    for (const char* method : {"cubic", "cubic-inexact", "cubic-stochastic", "adam", "cn"}) {
       const RunOptions options =
           resolve_settings({{"problem", problem}, {"method", method}, {"data", problem}, {"output", problem}},
-                           method[0] == 'c');
+                           method[0] == 'a');
       values.insert(option_text(options, name));
     }
   }

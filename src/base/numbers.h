@@ -20,6 +20,8 @@ constexpr Domain kPositive{"a number above 0", [](double value) { return value >
 constexpr Domain kNonNegative{"a number of at least 0", [](double value) { return value >= 0; }};
 constexpr Domain kFraction{"a number from 0 up to, but below, 1",
                            [](double value) { return value >= 0 && value < 1; }};
+constexpr Domain kProbability{"a number between 0 and 1",
+                              [](double value) { return value > 0 && value < 1; }};
 constexpr Domain kCount{"a whole number of at least 0", kNonNegative.admits};
 constexpr Domain kPositiveCount{"a whole number of at least 1", kPositive.admits};
 

@@ -15,6 +15,10 @@ enum class Purpose : std::uint32_t {
   krylov_start = 4,
   concavity_probe = 5,
   generated_data = 6,
+  ascent_batch = 7,
+  mixed_batch = 8,
+  inner_batch = 9,
+  perturbation = 10,
 };
 
 /// A counter-based generator (Philox): any rank can compute any entry, and there is no state to save.

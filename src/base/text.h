@@ -39,6 +39,11 @@ inline std::vector<std::string_view> split(std::string_view text, char separator
   return pieces;
 }
 
+/// The character that ends a text's lines: CR only in a text without LF.
+inline char line_ending(std::string_view text) {
+  return text.find('\n') == std::string_view::npos ? '\r' : '\n';
+}
+
 /// The number that all of `text` spells, in any locale.
 template <class Number>
 std::optional<Number> to_number(std::string_view text) {

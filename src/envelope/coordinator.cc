@@ -5,13 +5,15 @@
 namespace cubimax {
 namespace {
 
-enum class Operation { gradient, product, change, finish };
+enum class Operation { gradient, product, inner_bounds, change, aside, finish };
 
 struct Request {
   Operation operation = Operation::finish;
   Draw draw;
   Effort effort;
 };
+
+static_assert(std::is_trivially_copyable_v<Request>);
 
 /// Carries a request and its vector in one broadcast.
 class Channel {
@@ -47,6 +49,7 @@ class LeadingEnvelope final : public Envelope {
   LeadingEnvelope(Channel& channel, Envelope& collective) : channel_(channel), collective_(collective) {}
 
   Index size() const override { return collective_.size(); }
+  Index inner_size() const override { return collective_.inner_size(); }
   Index total_rows() const override { return collective_.total_rows(); }
   const Work& work() const override { return collective_.work(); }
 
@@ -60,6 +63,11 @@ class LeadingEnvelope final : public Envelope {
     return collective_.product(v, draw, effort);
   }
 
+  InnerBounds inner_bounds(const Draw& draw, const Effort& effort) override {
+    channel_.send({Operation::inner_bounds, draw, effort}, {});
+    return collective_.inner_bounds(draw, effort);
+  }
+
   Change change(const Vector& x, const Draw& draw, const Effort& effort) override {
     channel_.send({Operation::change, draw, effort}, x);
     return collective_.change(x, draw, effort);
@@ -70,7 +78,7 @@ class LeadingEnvelope final : public Envelope {
   Envelope& collective_;
 };
 
-void follow(Channel& channel, Envelope& collective) {
+void follow(Channel& channel, Envelope& collective, const Aside& aside) {
   Vector vector;
   while (true) {
     const auto [operation, draw, effort] = channel.receive(vector);
@@ -84,6 +92,12 @@ void follow(Channel& channel, Envelope& collective) {
       case Operation::change:
         collective.change(vector, draw, effort);
         break;
+      case Operation::inner_bounds:
+        collective.inner_bounds(draw, effort);
+        break;
+      case Operation::aside:
+        aside(vector);
+        break;
       case Operation::finish:
         return;
     }
@@ -92,14 +106,17 @@ void follow(Channel& channel, Envelope& collective) {
 
 }  // namespace
 
-void coordinate(Communicator& communicator, Envelope& collective,
-                const std::function<void(Envelope&)>& lead) {
+void coordinate(Communicator& communicator, Envelope& collective, const Aside& aside,
+                const std::function<void(Envelope&, const Aside&)>& lead) {
   Channel channel(communicator, collective.size());
   std::exception_ptr failure;
   if (communicator.is_root()) {
     try {
       LeadingEnvelope leading(channel, collective);
-      lead(leading);
+      lead(leading, [&](const Vector& x) {
+        channel.send({Operation::aside}, x);
+        aside(x);
+      });
     } catch (const AgreedError&) {
       throw;  // The others have left `follow` with the same error.
     } catch (const std::exception&) {
@@ -107,7 +124,7 @@ void coordinate(Communicator& communicator, Envelope& collective,
     }
     channel.send({}, {});
   } else {
-    follow(channel, collective);
+    follow(channel, collective, aside);
   }
   communicator.agree([&] {
     if (failure) std::rethrow_exception(failure);

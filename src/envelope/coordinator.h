@@ -7,9 +7,20 @@
 
 namespace cubimax {
 
-/// Runs `lead` on rank 0 alone, as serial code. Each call that it makes on its envelope is broadcast with its
-/// vector, and all ranks carry it out on `collective`. Only rank 0 ever decides anything, so ranks on
-/// different processors can't drift apart. An error on any rank, `lead`'s included, is agreed.
-void coordinate(Communicator& communicator, Envelope& collective, const std::function<void(Envelope&)>& lead);
+/// Collective work at a point, beside the envelope's own.
+using Aside = std::function<void(const Vector& x)>;
+
+/// Runs `lead` on rank 0 alone, as serial code. Each call that it makes on its envelope, or on its aside, is
+/// broadcast with its vector, and all ranks carry it out on `collective` or `aside`. Only rank 0 ever decides
+/// anything, so ranks on different processors can't drift apart. An error on any rank, `lead`'s included, is
+/// agreed.
+void coordinate(Communicator& communicator, Envelope& collective, const Aside& aside,
+                const std::function<void(Envelope&, const Aside&)>& lead);
+
+inline void coordinate(Communicator& communicator, Envelope& collective,
+                       const std::function<void(Envelope&)>& lead) {
+  coordinate(communicator, collective, {},
+             [&](Envelope& envelope, const Aside& /*aside*/) { lead(envelope); });
+}
 
 }  // namespace cubimax

@@ -1,40 +1,24 @@
 #pragma once
 
 #include "base/linear_algebra.h"
+#include "envelope/effort.h"
 #include "envelope/sampler.h"
 
 namespace cubimax {
 
-/// An inner iteration ends when its residual has fallen by `tolerance`, or after `steps`.
-struct InnerLimit {
-  Index steps = 0;
-  double tolerance = 0;
-  bool operator==(const InnerLimit&) const = default;
-};
-
-/// How exactly to treat y.
-struct Effort {
-  InnerLimit ascent;
-  InnerLimit solve;  ///< Systems in H22, and the test of concavity.
-  bool operator==(const Effort&) const = default;
-};
-
-/// For results, and for confirming convergence.
-constexpr Effort kFullEffort = {{40, 1e-6}, {40, 1e-5}};
-
 struct Gradient {
   double phi = 0;  ///< Φ̂
   Vector g;        ///< ĝ
-  double variance =
-      0;  ///< Of one sample's gradient, summed over its entries. NaN if the batch is too small to tell.
+  /// Of one sample's gradient, summed over its entries. NaN if the batch is too small to tell.
+  double variance = 0;
   Index samples = 0;
   double ascent_steps = 0;  ///< The mean over samples.
 };
 
 struct Product {
   Vector value;  ///< Ĝv
-  double error =
-      0;  ///< The standard error of vᵀĜv: 0 on all rows, infinite if the batch is too small to tell.
+  /// The standard error of vᵀĜv: 0 on all rows, infinite if the batch is too small to tell.
+  double error = 0;
 };
 
 struct Change {
@@ -57,6 +41,7 @@ class Envelope {
  public:
   virtual ~Envelope() = default;
   virtual Index size() const = 0;
+  virtual Index inner_size() const = 0;
   virtual Index total_rows() const = 0;
   virtual const Work& work() const = 0;
 
@@ -65,6 +50,8 @@ class Envelope {
   /// Ĝv, with Ĝ = H11 − H12 H22⁻¹ H21 at the point of the last `gradient`. What doesn't depend on v is kept
   /// while the draw and the effort stay the same.
   virtual Product product(const Vector& v, const Draw& draw, const Effort& effort) = 0;
+  /// The ends of the spectrum of −H22 before damping, on the batch and at the point of a `product`.
+  virtual InnerBounds inner_bounds(const Draw& draw, const Effort& effort) = 0;
   /// Φ̂(x) minus Φ̂ at the point of the last `gradient`, on the same samples. The draw is that of the last
   /// `gradient` or `product`.
   virtual Change change(const Vector& x, const Draw& draw, const Effort& effort) = 0;

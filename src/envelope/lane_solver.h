@@ -2,55 +2,50 @@
 
 #include <utility>
 
-#include "envelope/envelope.h"
-#include "problems/per_sample_problem.h"
+#include "envelope/effort.h"
+#include "envelope/lane_vectors.h"
 
 namespace cubimax {
 
-/// The inner problems of one tile. H22 is block diagonal when each sample owns its y, so none of them needs
-/// communication. Each lane ends on its own residual, whatever its neighbours do. `count` is the number of
-/// lanes that hold samples.
+/// The ends of the spectrum of each lane's −H22, and the shift δ that makes −H22 + δI safely positive
+/// definite.
+struct LaneSpectra {
+  LaneValues least;
+  LaneValues greatest;
+  LaneValues damping;  ///< 0 for most samples.
+};
+
+/// Linear algebra with the H22 blocks of one tile. H22 is block diagonal when each sample owns its y, so none
+/// of it needs communication. Each lane ends on its own residual, whatever its neighbours do. `count` is the
+/// number of lanes that hold samples.
 class LaneSolver {
  public:
-  /// Per-sample counts since the last `take_cost`.
-  struct Cost {
-    Index gradients = 0;
-    Index products = 0;
-    Index ascent_steps = 0;
-  };
-
   LaneSolver(const PerSampleProblem& problem, std::uint64_t seed);
 
-  /// Ascends each y_i from where it is, and leaves the tile evaluated at the result. Returns f_i there.
-  LaneValues ascend(SampleTile& tile, Index count, const InnerLimit& limit);
-  /// The smallest eigenvalue of each −H22, by Lanczos, at the end of the last `ascend`.
-  LaneValues least_concavity(SampleTile& tile, Index count, const InnerLimit& limit);
-  /// The shift δ that makes −H22 + δ I safely positive definite: 0 for most samples.
-  float damping(float least_concavity) const;
-  /// Solves (−H22 + δ I) u = b by conjugate gradients.
-  const Tile& solve(SampleTile& tile, Index count, const LaneValues& damping, const Tile& b,
-                    const InnerLimit& limit);
+  /// By Lanczos. `hint` is a guess at the direction of least concavity.
+  LaneSpectra spectra(SampleTile& tile, Index count, const Tile& hint, const InnerLimit& limit);
+  /// Solves (−H22 + δI) u = b by the effort's iteration.
+  const Tile& solve(SampleTile& tile, Index count, const LaneSpectra& spectra, const Tile& b,
+                    const Effort& effort);
 
-  Cost take_cost() { return std::exchange(cost_, {}); }
+  /// The per-sample products since its last call.
+  Index take_products() { return std::exchange(products_, 0); }
 
  private:
-  LaneValues dot(const Tile& a, const Tile& b) const;
-  /// out = alpha a + beta b.
-  void combine(const LaneValues& alpha, const Tile& a, const LaneValues& beta, const Tile& b,
-               Tile& out) const;
-  /// 1/‖a‖, or 0 where a is 0.
-  LaneValues inverse_norm(const Tile& a) const;
+  /// image_ = (−H22 + δI) direction_.
+  void apply(SampleTile& tile, const LaneSpectra& spectra, const LaneMask& active);
+  void conjugate_gradients(SampleTile& tile, LaneMask active, const LaneSpectra& spectra,
+                           const InnerLimit& limit);
+  void polynomial(SampleTile& tile, LaneMask active, const LaneSpectra& spectra, const Effort& effort);
 
-  const Kernels& kernels_;
-  Index size_;
+  LaneVectors vectors_;
   float concavity_;
-  Tile start_;
-  Tile noise_;  ///< One random unit vector, the same in every lane.
-  Tile residual_;
-  Tile direction_;
-  Tile image_;
-  Tile solution_;
-  Cost cost_;
+  Tile noise_ = vectors_.zero();  ///< One random unit vector, the same in every lane.
+  Tile residual_ = vectors_.zero();
+  Tile direction_ = vectors_.zero();
+  Tile image_ = vectors_.zero();
+  Tile solution_ = vectors_.zero();
+  Index products_ = 0;
 };
 
 }  // namespace cubimax

@@ -10,10 +10,11 @@ PerSampleEnvelope::PerSampleEnvelope(Communicator& communicator, const Sampler& 
       problem_(problem),
       lanes_(problem.kernels().lanes()),
       solver_(problem, sampler.seed()),
+      ascent_(problem, solver_),
       tile_(problem.make_tile()),
       cached_tiles_(cache_bytes / tile_->bytes()),
       coupling_(tile_->y().size()) {
-  for (Eigen::VectorXf& group : groups_) group.setZero(2 * problem.x_size());
+  for (Eigen::VectorXf& group : groups_) group.setZero(3 * problem.x_size());
 }
 
 void PerSampleEnvelope::draw_batch(const Draw& draw, ValuedBatch& batch) {
@@ -27,10 +28,10 @@ void PerSampleEnvelope::for_each_tile(const Batch& batch, Visit visit) {
   open_pair_ = 0;
   const Index count = std::ssize(batch.rows);
   for (Index first = 0; first < count; first += lanes_) visit(Range{first, std::min(count, first + lanes_)});
-  const LaneSolver::Cost cost = solver_.take_cost();
+  const LaneAscent::Cost cost = ascent_.take_cost();
   sums_.add(Tally::gradients, static_cast<double>(cost.gradients));
-  sums_.add(Tally::products, static_cast<double>(cost.products));
-  sums_.add(Tally::ascent_steps, static_cast<double>(cost.ascent_steps));
+  sums_.add(Tally::products, static_cast<double>(solver_.take_products()));
+  sums_.add(Tally::ascent_steps, static_cast<double>(cost.steps));
 }
 
 template <class Add>
@@ -45,9 +46,10 @@ void PerSampleEnvelope::sum_groups(const Batch& batch, Range samples, Index term
     position = stop;
     if (position < pair.end) continue;
     for (Eigen::VectorXf& group : groups_) {
-      if (terms == 1) break;
-      group.head(n) += group.tail(n);
-      group.tail(n).setZero();
+      for (Index term = 1; term < terms; ++term) {
+        group.head(n) += group.segment(term * n, n);
+        group.segment(term * n, n).setZero();
+      }
     }
     sums_.add_pair(pair, std::span(groups_[0].data(), n), std::span(groups_[1].data(), n), probe);
     ++open_pair_;
@@ -59,22 +61,49 @@ void PerSampleEnvelope::load(SampleTile& tile, const Eigen::VectorXf& x, const B
   tile.load(x.data(), std::span(batch.rows).subspan(samples.begin, samples.size()));
 }
 
-void PerSampleEnvelope::ascend(SampleTile& tile, ValuedBatch& batch, Range samples, const InnerLimit& limit) {
-  load(tile, point_, batch, samples);
-  const LaneValues values = solver_.ascend(tile, samples.size(), limit);
-  std::copy_n(values.begin(), samples.size(), batch.values.begin() + samples.begin);
+LaneValues PerSampleEnvelope::ascend_for_gradient(Range samples, const Effort& effort) {
+  const bool follows = effort.coupling == Coupling::follow_ridge;
+  load(*tile_, follows ? previous_point_ : point_, gradient_batch_, samples);
+  const LaneValues values = ascent_.run(*tile_, samples.size(), effort);
+  if (!follows) return values;
+
+  const LaneSpectra spectra = ascent_.spectra(*tile_, samples.size(), effort.solve);
+  tile_->begin_product(argument_.data(), coupling_);
+  const Tile& move = solver_.solve(*tile_, samples.size(), spectra, coupling_, effort);
+  LaneVectors(problem_).combine(LaneValues(1), tile_->y(), LaneValues(1), move, coupling_);
+  load(*tile_, point_, gradient_batch_, samples);
+  tile_->y() = coupling_;
+  sums_.add(Tally::products, static_cast<double>(samples.size()));
+  return tile_->evaluate();
+}
+
+void PerSampleEnvelope::begin_correction(Index count, const Effort& effort) {
+  const LaneSpectra spectra = ascent_.spectra(*tile_, count, effort.solve);
+  tile_->gradient_y(coupling_);
+  tile_->begin_empty_product();
+  tile_->extend_product(solver_.solve(*tile_, count, spectra, coupling_, effort));
+  sums_.add(Tally::gradients, static_cast<double>(count));
+  sums_.add(Tally::products, static_cast<double>(count));
 }
 
 Gradient PerSampleEnvelope::gradient(const Vector& x, const Draw& draw, const Effort& effort) {
+  const bool corrected = effort.coupling == Coupling::total_derivative;
   reduce(size(), [&] {
+    if (effort.coupling == Coupling::follow_ridge) {
+      previous_point_ = (x_.size() > 0 ? x_ : x).cast<float>();
+      argument_ = x.cast<float>() - previous_point_;
+    }
     x_ = x;
     point_ = x.cast<float>();
     hessian_effort_.reset();
     draw_batch(draw, gradient_batch_);
     for_each_tile(gradient_batch_, [&](Range samples) {
-      ascend(*tile_, gradient_batch_, samples, effort.ascent);
-      sum_groups(gradient_batch_, samples, 1, nullptr,
-                 [&](Range lanes, float* sum) { tile_->add_gradient_x(lanes, sum); });
+      gradient_batch_.keep(samples, ascend_for_gradient(samples, effort));
+      if (corrected) begin_correction(samples.size(), effort);
+      sum_groups(gradient_batch_, samples, corrected ? 3 : 1, nullptr, [&](Range lanes, float* sum) {
+        tile_->add_gradient_x(lanes, sum);
+        if (corrected) tile_->add_product_x(lanes, sum + size(), sum + 2 * size());
+      });
     });
     for (const float value : gradient_batch_.values) sums_.add(Tally::value, value);
     sums_.add(Tally::gradients, static_cast<double>(gradient_batch_.rows.size()));
@@ -88,13 +117,13 @@ SampleTile& PerSampleEnvelope::prepare_hessian_tile(Range samples, const Effort&
     hessian_tiles_.push_back({index < cached_tiles_ ? problem_.make_tile() : nullptr});
   HessianTile& kept = hessian_tiles_[index];
   SampleTile& tile = kept.passes ? *kept.passes : *tile_;
-  ascend(tile, hessian_batch_, samples, effort.ascent);
+  load(tile, point_, hessian_batch_, samples);
+  hessian_batch_.keep(samples, ascent_.run(tile, samples.size(), effort));
   if (!kept.passes) kept.y = tile.y();
 
-  const LaneValues least = solver_.least_concavity(tile, samples.size(), effort.solve);
+  kept.spectra = ascent_.spectra(tile, samples.size(), effort.solve);
   for (Index lane = 0; lane < samples.size(); ++lane) {
-    kept.damping[lane] = solver_.damping(least[lane]);
-    if (least[lane] <= 0) sums_.add(Tally::nonconcave, 1);
+    if (kept.spectra.least[lane] <= 0) sums_.add(Tally::nonconcave, 1);
   }
   sums_.add(Tally::examined, static_cast<double>(samples.size()));
   return tile;
@@ -109,18 +138,24 @@ SampleTile& PerSampleEnvelope::revisit_hessian_tile(Range samples) {
   return *tile_;
 }
 
+template <class Visit>
+void PerSampleEnvelope::for_each_hessian_tile(const Draw& draw, const Effort& effort, Visit visit) {
+  const bool prepared = hessian_effort_ == effort && hessian_batch_.draw == draw;
+  if (!prepared) draw_batch(draw, hessian_batch_);
+  hessian_effort_ = effort;
+  for_each_tile(hessian_batch_, [&](Range samples) {
+    SampleTile& tile = prepared ? revisit_hessian_tile(samples) : prepare_hessian_tile(samples, effort);
+    visit(tile, samples, hessian_tiles_[samples.begin / lanes_].spectra);
+  });
+}
+
 Product PerSampleEnvelope::product(const Vector& v, const Draw& draw, const Effort& effort) {
   reduce(size(), [&] {
-    const bool prepared = hessian_effort_ == effort && hessian_batch_.draw == draw;
-    if (!prepared) draw_batch(draw, hessian_batch_);
-    hessian_effort_ = effort;
     argument_ = v.cast<float>();
-    for_each_tile(hessian_batch_, [&](Range samples) {
-      SampleTile& tile = prepared ? revisit_hessian_tile(samples) : prepare_hessian_tile(samples, effort);
+    for_each_hessian_tile(draw, effort, [&](SampleTile& tile, Range samples, const LaneSpectra& spectra) {
       // G_i v = H11 v + H12 u, with u = (−H22)⁻¹ H21 v.
-      const LaneValues& damping = hessian_tiles_[samples.begin / lanes_].damping;
       tile.begin_product(argument_.data(), coupling_);
-      tile.extend_product(solver_.solve(tile, samples.size(), damping, coupling_, effort.solve));
+      tile.extend_product(solver_.solve(tile, samples.size(), spectra, coupling_, effort));
       sum_groups(hessian_batch_, samples, 2, &v,
                  [&](Range lanes, float* sum) { tile.add_product_x(lanes, sum, sum + size()); });
     });
@@ -129,13 +164,28 @@ Product PerSampleEnvelope::product(const Vector& v, const Draw& draw, const Effo
   return product_from_sums(v, draw);
 }
 
+InnerBounds PerSampleEnvelope::inner_bounds(const Draw& draw, const Effort& effort) {
+  constexpr double kNone = -std::numeric_limits<double>::infinity();
+  std::array<double, 2> largest = {kNone, kNone};  // of −least and of greatest
+  reduce(0, [&] {
+    for_each_hessian_tile(draw, effort, [&](SampleTile& /*tile*/, Range samples, const LaneSpectra& spectra) {
+      for (Index lane = 0; lane < samples.size(); ++lane) {
+        largest = {std::max<double>(largest[0], -spectra.least[lane]),
+                   std::max<double>(largest[1], spectra.greatest[lane])};
+      }
+    });
+  });
+  communicator_.maximum(largest);
+  return {-largest[0], largest[1]};
+}
+
 Change PerSampleEnvelope::change(const Vector& x, const Draw& draw, const Effort& effort) {
   reduce(0, [&] {
     const ValuedBatch& batch = draw == gradient_batch_.draw ? gradient_batch_ : hessian_batch_;
     argument_ = x.cast<float>();
     for_each_tile(batch, [&](Range samples) {
       load(*tile_, argument_, batch, samples);
-      const LaneValues values = solver_.ascend(*tile_, samples.size(), effort.ascent);
+      const LaneValues values = ascent_.run(*tile_, samples.size(), effort);
       for (Index lane = 0; lane < samples.size(); ++lane)
         add_change(batch.values[samples.begin + lane], values[lane]);
     });

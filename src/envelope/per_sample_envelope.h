@@ -3,7 +3,7 @@
 #include <optional>
 
 #include "envelope/distributed_envelope.h"
-#include "envelope/lane_solver.h"
+#include "envelope/lane_ascent.h"
 
 namespace cubimax {
 
@@ -16,20 +16,25 @@ class PerSampleEnvelope final : public DistributedEnvelope {
                     Index cache_bytes = Index{64} << 20U);
 
   Index size() const override { return problem_.x_size(); }
+  Index inner_size() const override { return total_rows() * problem_.y_size(); }
   Gradient gradient(const Vector& x, const Draw& draw, const Effort& effort) override;
   Product product(const Vector& v, const Draw& draw, const Effort& effort) override;
+  InnerBounds inner_bounds(const Draw& draw, const Effort& effort) override;
   Change change(const Vector& x, const Draw& draw, const Effort& effort) override;
 
  private:
   struct ValuedBatch : Batch {
     std::vector<float> values;  ///< f_i after the ascent
+    void keep(Range samples, const LaneValues& lanes) {
+      std::copy_n(lanes.begin(), samples.size(), values.begin() + samples.begin);
+    }
   };
 
   /// What a tile of the Hessian batch keeps from one product to the next.
   struct HessianTile {
     std::unique_ptr<SampleTile> passes;  ///< Null beyond the cache,
     Tile y;                              ///< where only the ascent's result is kept.
-    LaneValues damping;
+    LaneSpectra spectra;
   };
 
   void draw_batch(const Draw& draw, ValuedBatch& batch);
@@ -41,23 +46,32 @@ class PerSampleEnvelope final : public DistributedEnvelope {
   void sum_groups(const Batch& batch, Range samples, Index terms, const Vector* probe, Add add);
 
   void load(SampleTile& tile, const Eigen::VectorXf& x, const Batch& batch, Range samples) const;
-  void ascend(SampleTile& tile, ValuedBatch& batch, Range samples, const InnerLimit& limit);
+  /// Brings the working tile to y's value for a gradient, and returns f_i there.
+  LaneValues ascend_for_gradient(Range samples, const Effort& effort);
+  /// Begins the working tile's product −H12 H22⁻¹ ∇2 f.
+  void begin_correction(Index count, const Effort& effort);
+  /// Calls `visit(tile, samples, spectra)` with each tile of the Hessian batch, ready for products.
+  template <class Visit>
+  void for_each_hessian_tile(const Draw& draw, const Effort& effort, Visit visit);
   SampleTile& prepare_hessian_tile(Range samples, const Effort& effort);
   SampleTile& revisit_hessian_tile(Range samples);
 
   PerSampleProblem& problem_;
   Index lanes_;
   LaneSolver solver_;
+  LaneAscent ascent_;
   std::unique_ptr<SampleTile> tile_;
   Index cached_tiles_;
   Eigen::VectorXf point_;
+  Eigen::VectorXf previous_point_;
   Eigen::VectorXf argument_;
   Tile coupling_;
   ValuedBatch gradient_batch_;
   ValuedBatch hessian_batch_;
   std::optional<Effort> hessian_effort_;  ///< Set while `hessian_tiles_` belong to the current point.
   std::vector<HessianTile> hessian_tiles_;
-  std::array<Eigen::VectorXf, 2> groups_;  ///< The open pair's float32 sums, each with room for two terms.
+  /// The open pair's float32 sums, each with room for three terms.
+  std::array<Eigen::VectorXf, 2> groups_;
   std::size_t open_pair_ = 0;
 };
 

@@ -31,12 +31,17 @@ struct Batch {
   std::vector<GroupPair> pairs;  ///< They cover `rows`, in order.
 };
 
-/// Stratified sampling: sample j of B is row ⌊(j + u_j) N / B⌋, with u_j uniform on [0, 1). The mean is
-/// unbiased, B = N is the whole set, and each rank finds its own samples without communication.
+enum class Sampling {
+  stratified,   ///< Sample j of B is row ⌊(j + u_j) N / B⌋, with u_j uniform on [0, 1).
+  replacement,  ///< The paper's: it is row ⌊u_j N⌋. Each rank has to generate all B.
+};
+
+/// Either way the mean is unbiased, B = N is the whole set, and each rank finds its own samples without
+/// communication.
 class Sampler {
  public:
-  Sampler(const Partition& partition, int rank, std::uint64_t seed)
-      : partition_(partition), rank_(rank), seed_(seed) {}
+  Sampler(const Partition& partition, int rank, std::uint64_t seed, Sampling sampling = Sampling::stratified)
+      : partition_(partition), rank_(rank), seed_(seed), sampling_(sampling) {}
 
   Index total_rows() const { return partition_.rows(); }
   std::uint64_t seed() const { return seed_; }
@@ -45,9 +50,12 @@ class Sampler {
   void draw(const Draw& draw, Index stretch, Batch& batch) const;
 
  private:
+  Index row_of(const Draw& draw, Index j, bool stratified) const;
+
   Partition partition_;
   int rank_;
   std::uint64_t seed_;
+  Sampling sampling_;
 };
 
 }  // namespace cubimax

@@ -1,28 +1,26 @@
 #include "envelope/shared_envelope.h"
 
 #include <algorithm>
+#include <bit>
 #include <limits>
 
 namespace cubimax {
-namespace {
-
-constexpr double kEpsilon = 8 * std::numeric_limits<double>::epsilon();
-
-}  // namespace
 
 SharedEnvelope::SharedEnvelope(Communicator& communicator, const Sampler& sampler, double l2,
                                const SharedProblem& problem, Vector y)
     : DistributedEnvelope(communicator, sampler, l2), problem_(problem), y_(std::move(y)) {}
 
-void SharedEnvelope::draw_batch(const Draw& draw, Batch& batch) const {
+Batch SharedEnvelope::drawn(const Draw& draw) const {
   // With few variables, only many pairs give a steady estimate of the variance.
   constexpr Index kPairs = 32;
+  Batch batch;
   sampler_.draw(draw, std::max<Index>(2, draw.size / kPairs), batch);
+  return batch;
 }
 
 template <class Add>
 void SharedEnvelope::sum_groups(const Batch& batch, Index entries, const Vector* probe, Add add) {
-  Vector even = Vector::Zero(size() + problem_.y_size());
+  Vector even = Vector::Zero(size() + inner_size());
   Vector odd = even;
   const Rows rows = batch.rows;
   for (const GroupPair& pair : batch.pairs) {
@@ -32,8 +30,8 @@ void SharedEnvelope::sum_groups(const Batch& batch, Index entries, const Vector*
   }
 }
 
-SharedEnvelope::LocalModel SharedEnvelope::local_model(const Vector& x, const Vector& y, const Batch& batch) {
-  const Index ny = problem_.y_size();
+LocalModel SharedEnvelope::local_model(const Vector& x, const Vector& y, const Batch& batch) {
+  const Index ny = inner_size();
   const Index joint = size() + ny;
   // Column k is the Hessian's product with the k-th axis of y. The last column is the gradient.
   reduce(joint * (ny + 1), [&] {
@@ -50,55 +48,63 @@ SharedEnvelope::LocalModel SharedEnvelope::local_model(const Vector& x, const Ve
     sums_.add(Tally::products, static_cast<double>(batch.rows.size() * ny));
   });
   const auto samples = static_cast<double>(batch.draw.size);
-  const Matrix means = sums_.vector().reshaped(joint, ny + 1) / samples;
-
-  const Spectrum spectrum = symmetric_spectrum(-means.block(size(), 0, ny, ny));
-  const bool concave = spectrum.values[0] > 0;
-  Vector curvatures = spectrum.values.cwiseAbs();
-  if (!concave) curvatures = curvatures.cwiseMax(std::max(0.05 * curvatures.maxCoeff(), 1e-8));
+  const Matrix means = Eigen::Map<const Matrix>(sums_.vector().data(), joint, ny + 1) / samples;
   return {.value = sums_[Tally::value] / samples,
           .gradient_y = means.col(ny).tail(ny),
           .h12 = means.topLeftCorner(size(), ny),
-          .inverse = spectrum.vectors * curvatures.cwiseInverse().asDiagonal() * spectrum.vectors.transpose(),
-          .concave = concave};
+          .h22 = InnerHessian(means.block(size(), 0, ny, ny))};
 }
 
-Index SharedEnvelope::ascend(const Vector& x, Vector& y, const Batch& batch, const InnerLimit& limit) {
-  const Index ny = problem_.y_size();
-  Vector step = Vector::Zero(ny);
-  double best = -std::numeric_limits<double>::infinity();
-  double first_residual = 0;
-  for (Index steps = 0; steps < limit.steps; ++steps) {
-    const LocalModel model = local_model(x, y, batch);
-    const double residual = model.gradient_y.norm();
-    if (steps == 0) first_residual = residual;
-    bool done = false;
-    if (model.value < best - 1e-12 * (1 + std::abs(best))) {
-      step /= 2;  // The last step overshot: take half of it back.
-      y -= step;
-    } else {
-      best = model.value;
-      step = model.inverse * model.gradient_y;
-      done = !(residual > limit.tolerance * first_residual && step.norm() > kEpsilon * y.norm());
-      if (!done) y += step;
-    }
-    // Rank 0's y and verdict hold for all, so that rounding can't part the ranks.
-    Vector verdict(ny + 1);
-    verdict << y, done ? 1 : 0;
-    communicator_.broadcast(std::span(verdict.data(), verdict.size()));
-    y = verdict.head(ny);
-    if (verdict[ny] != 0) return steps;
-  }
-  return limit.steps;
+Vector SharedEnvelope::gradient_y(const Vector& x, const Vector& y, const Batch& batch) {
+  reduce(inner_size(), [&] {
+    Vector sum = Vector::Zero(size() + inner_size());
+    problem_.add_gradient(x, y, batch.rows, sum);
+    sums_.add(sum.tail(inner_size()));
+    sums_.add(Tally::gradients, static_cast<double>(batch.rows.size()));
+  });
+  return sums_.vector() / static_cast<double>(batch.draw.size);
+}
+
+Index SharedEnvelope::ascend(const Vector& x, Vector& y, const Batch& batch, const Effort& effort) {
+  const InnerOracle oracle{
+      .model = [&](const Vector& at) { return local_model(x, at, batch); },
+      .gradient = [&](const Vector& at) { return gradient_y(x, at, batch); },
+      .sampled_gradient =
+          [&](const Vector& at, Index k) {
+            const Index key = (batch.draw.iteration << 24) + k;
+            return gradient_y(
+                x, at, drawn({Purpose::ascent_batch, key, std::min(effort.ascent_batch, total_rows())}));
+          },
+      .settle =
+          [&](Vector& at, bool done) {
+            Vector verdict(at.size() + 1);
+            verdict << at, done ? 1 : 0;
+            communicator_.broadcast(std::span(verdict.data(), verdict.size()));
+            at = verdict.head(at.size());
+            return verdict[at.size()] != 0;
+          }};
+  const AscentKind kind = effort.ascent_kind.value_or(AscentKind::newton);
+  if (kind == AscentKind::newton) return newton_ascent(oracle, effort.ascent, y);
+  // The spectrum changes as x moves, but ever more slowly.
+  if (std::has_single_bit(static_cast<std::size_t>(++first_order_ascents_)))
+    ascent_bounds_ = estimate_bounds(oracle, y);
+  return first_order_ascent(oracle, kind, effort, ascent_bounds_, y);
 }
 
 Gradient SharedEnvelope::gradient(const Vector& x, const Draw& draw, const Effort& effort) {
+  const bool follows = effort.coupling == Coupling::follow_ridge && x_.size() > 0;
+  const Vector ascent_point = follows ? x_ : x;
   x_ = x;
   hessian_model_.reset();
-  draw_batch(draw, gradient_batch_);
+  gradient_batch_ = drawn(draw);
   Vector y = y_;
-  const Index steps = ascend(x, y, gradient_batch_, effort.ascent);
-  if (y.allFinite()) y_ = y;
+  const Index steps = ascend(ascent_point, y, gradient_batch_, effort);
+  if (follows) {
+    const LocalModel model = local_model(ascent_point, y, gradient_batch_);
+    y += model.h22.solve(model.h12.transpose() * (x - ascent_point));
+  }
+  if (std::isfinite(y.squaredNorm())) y_ = y;
+
   reduce(size(), [&] {
     sum_groups(gradient_batch_, size(), nullptr, [&](Rows rows, Vector& sum) {
       problem_.add_gradient(x, y, rows, sum);
@@ -107,38 +113,63 @@ Gradient SharedEnvelope::gradient(const Vector& x, const Draw& draw, const Effor
     sums_.add(Tally::gradients, static_cast<double>(gradient_batch_.rows.size()));
     sums_.add(Tally::ascent_steps, static_cast<double>(gradient_batch_.rows.size() * steps));
   });
-  return gradient_from_sums(draw);
+  Gradient gradient = gradient_from_sums(draw);
+  if (effort.coupling == Coupling::total_derivative) {
+    const LocalModel model = local_model(x, y, gradient_batch_);
+    gradient.g += model.h12 * model.h22.solve(model.gradient_y);
+  }
+  return gradient;
 }
 
-Product SharedEnvelope::product(const Vector& v, const Draw& draw, const Effort& /*effort*/) {
-  if (!hessian_model_ || hessian_batch_.draw != draw) {
-    draw_batch(draw, hessian_batch_);
-    hessian_model_ = local_model(x_, y_, hessian_batch_);
-    work_.examined_samples += draw.size;
-    if (!hessian_model_->concave) work_.nonconcave_samples += draw.size;
-  }
-  // With u = −H22⁻¹ H21 v, Ĝv = H11 v + H12 u, and vᵀĜv is the mean of the samples' forms in (v, u).
-  Vector direction(size() + problem_.y_size());
-  direction << v, hessian_model_->inverse * (hessian_model_->h12.transpose() * v);
+const LocalModel& SharedEnvelope::hessian_model(const Draw& draw, const Effort& effort) {
+  const bool separate = effort.separate_batches && draw.size < total_rows();
+  if (hessian_model_ && hessian_batch_.draw == draw && separate_batches_ == separate) return *hessian_model_;
+
+  separate_batches_ = separate;
+  hessian_batch_ = drawn(draw);
+  LocalModel model = local_model(
+      x_, y_, separate ? drawn({Purpose::inner_batch, draw.iteration, draw.size}) : hessian_batch_);
+  // H12 and H21 share a batch, or else Ĝ would not be symmetric.
+  if (separate) model.h12 = local_model(x_, y_, drawn({Purpose::mixed_batch, draw.iteration, draw.size})).h12;
+  work_.examined_samples += draw.size;
+  if (model.h22.raw_bounds().least <= 0) work_.nonconcave_samples += draw.size;
+  return hessian_model_.emplace(std::move(model));
+}
+
+InnerBounds SharedEnvelope::inner_bounds(const Draw& draw, const Effort& effort) {
+  return hessian_model(draw, effort).h22.raw_bounds();
+}
+
+Product SharedEnvelope::product(const Vector& v, const Draw& draw, const Effort& effort) {
+  // With u = −H22⁻¹ H21 v, Ĝv = H11 v + H12 u. On one batch, vᵀĜv is the mean of the samples' forms in (v,
+  // u).
+  const LocalModel& model = hessian_model(draw, effort);
+  const Vector u = model.h22.solve(model.h12.transpose() * v, effort);
+  Vector direction = Vector::Zero(size() + inner_size());
+  direction.head(size()) = v;
+  if (!separate_batches_) direction.tail(inner_size()) = u;
   reduce(direction.size(), [&] {
     sum_groups(hessian_batch_, direction.size(), &direction,
                [&](Rows rows, Vector& sum) { problem_.add_hessian_product(x_, y_, rows, direction, sum); });
     sums_.add(Tally::products, static_cast<double>(hessian_batch_.rows.size()));
   });
-  return product_from_sums(v, draw);
+  Product product = product_from_sums(v, draw);
+  if (separate_batches_) product.value += model.h12 * u;
+  return product;
 }
 
-Change SharedEnvelope::change(const Vector& x, const Draw& draw, const Effort& effort) {
+Change SharedEnvelope::change(const Vector& x, const Draw& draw, const Effort& /*effort*/) {
+  // A rough ascent's own progress from one point to the other would pass for a change of Φ.
   const Batch& batch = draw == gradient_batch_.draw ? gradient_batch_ : hessian_batch_;
   Vector before = y_;
-  if (&batch != &gradient_batch_) ascend(x_, before, batch, effort.ascent);
+  ascend(x_, before, batch, kFullEffort);
   Vector after = before;
-  ascend(x, after, batch, effort.ascent);
+  ascend(x, after, batch, kFullEffort);
   reduce(0, [&] {
     for (const Index& row : batch.rows)
       add_change(problem_.value(x_, before, {&row, 1}), problem_.value(x, after, {&row, 1}));
   });
-  return change_from_sums(x, draw, kEpsilon);
+  return change_from_sums(x, draw, 8 * std::numeric_limits<double>::epsilon());
 }
 
 }  // namespace cubimax

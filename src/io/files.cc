@@ -75,19 +75,20 @@ void write_text(const fs::path& path, std::string_view text) {
   file.commit();
 }
 
-std::string read_text(const fs::path& path) {
-  constexpr std::size_t kLimit = std::size_t{64} << 20U;
+std::string read_text(const fs::path& path, std::size_t most_bytes) {
   require_readable_file(path);
   std::ifstream stream(path, std::ios::binary);
   std::string text;
   char block[4096];
   while (stream.read(block, sizeof block).gcount() > 0) {
     text.append(block, stream.gcount());
-    if (text.size() > kLimit)
-      throw input_error("{}: is over 64 MB, too long for text. Check the path.", path.string());
+    if (text.size() > most_bytes)
+      throw input_error("{}: is over {} MB, too long for text. Check the path.", path.string(),
+                        most_bytes >> 20U);
   }
   if (text.starts_with("\xFF\xFE") || text.starts_with("\xFE\xFF")) text = utf16_to_utf8(text, path);
   if (text.starts_with("\xEF\xBB\xBF")) text.erase(0, 3);
+  text.erase(text.find_last_not_of('\0') + 1);  // A crash can leave a file's end filled with zeros.
   if (text.find('\0') != std::string::npos) {
     throw input_error("{}: is not UTF-8 text. Check the path, or save it as UTF-8.", path.string());
   }

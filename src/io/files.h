@@ -35,7 +35,7 @@ class AtomicFile {
 /// Writes through an AtomicFile.
 void write_text(const std::filesystem::path& path, std::string_view text);
 
-/// A small text file as UTF-8, decoded by its byte-order mark if it has one.
-std::string read_text(const std::filesystem::path& path);
+/// A text file as UTF-8, decoded by its byte-order mark if it has one.
+std::string read_text(const std::filesystem::path& path, std::size_t most_bytes = std::size_t{64} << 20U);
 
 }  // namespace cubimax

@@ -49,7 +49,7 @@ std::vector<IniEntry> read_ini(const std::filesystem::path& path) {
   const std::string text = read_text(path);
   std::vector<IniEntry> entries;
   int number = 0;
-  for (const std::string_view line : split(text, text.find('\n') == std::string::npos ? '\r' : '\n')) {
+  for (const std::string_view line : split(text, line_ending(text))) {
     ++number;
     if (line.empty() || starts_comment(line) || line.starts_with('[')) continue;
     const auto equals = line.find('=');

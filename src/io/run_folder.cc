@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <nlohmann/json.hpp>
 
 #include "base/text.h"
 #include "io/files.h"
@@ -23,17 +24,63 @@ void write_array(Hdf5File& file, const std::string& path, const std::vector<Inde
   file.create_array(path, shape, ElementType::float64).write({0, shape[0]}, values);
 }
 
-std::vector<double> read_vector(const Hdf5Array& array) {
+std::vector<double> read_values(const Hdf5Array& array) {
   std::vector<double> values(element_count(array.shape()));
   array.read({0, array.rows()}, values.data());
-  if (array.shape().size() == 1 &&
-      std::ranges::all_of(values, [](double value) { return std::isfinite(value); }))
-    return values;
-  throw input_error("{}: is not a vector of finite numbers. Restore the file, or solve again.",
-                    array.where());
+  if (std::ranges::all_of(values, [](double value) { return std::isfinite(value); })) return values;
+  throw input_error("{}: holds a number that isn't finite. Restore the file, or solve again.", array.where());
+}
+
+void write_examples(Hdf5File& file, const StoredResult& stored) {
+  std::vector<Index> shape = stored.sample_shape;
+  shape.insert(shape.begin(), std::ssize(stored.examples.classes) / 3);
+  write_array(file, "/examples/clean", shape, stored.examples.clean.data());
+  write_array(file, "/examples/attacked", shape, stored.examples.attacked.data());
+  write_array(file, "/examples/classes", {shape[0], 3}, stored.examples.classes.data());
+}
+
+Examples read_examples(const Hdf5File& file, const StoredResult& stored) {
+  Examples examples{read_values(file.array("/examples/clean")), read_values(file.array("/examples/attacked")),
+                    read_values(file.array("/examples/classes"))};
+  const Index size = std::ssize(examples.classes) / 3 * element_count(stored.sample_shape);
+  const auto is_class = [&](double k) { return k >= 0 && k < static_cast<double>(stored.classes.size()); };
+  if (stored.sample_shape.size() > 1 && size > 0 && std::ssize(examples.clean) == size &&
+      std::ssize(examples.attacked) == size && std::ranges::all_of(examples.classes, is_class)) {
+    return examples;
+  }
+  throw input_error("{}: its /examples don't fit its attributes. Restore the file, or solve again.",
+                    file.where());
+}
+
+template <class T>
+const T& entry_of(const std::map<std::string, T>& entries, const std::string& key, const std::string& path) {
+  if (const auto found = entries.find(key); found != entries.end()) return found->second;
+  throw input_error("{}: has no \"{}\". Restore the file, or solve again.", path, key);
 }
 
 }  // namespace
+
+double StoredSummary::number(const std::string& key) const { return entry_of(numbers, key, path); }
+const std::string& StoredSummary::text(const std::string& key) const { return entry_of(texts, key, path); }
+
+std::optional<StoredSummary> RunFolder::read_summary() const {
+  if (!is_there(summary())) return std::nullopt;
+  StoredSummary stored{summary().string()};
+  const nlohmann::json json = nlohmann::json::parse(read_text(summary()), nullptr, false);
+  if (!json.is_object())
+    throw input_error("{}: is not a JSON object. Restore the file, or solve again.", stored.path);
+  const auto keep = [&](const std::string& key, const nlohmann::json& value) {
+    if (value.is_string()) stored.texts[key] = value.get<std::string>();
+    if (value.is_number() || value.is_null())
+      stored.numbers[key] = value.is_null() ? std::nan("") : value.get<double>();
+  };
+  for (const auto& outer : json.items()) {
+    keep(outer.key(), outer.value());
+    if (!outer.value().is_object()) continue;
+    for (const auto& inner : outer.value().items()) keep(outer.key() + "/" + inner.key(), inner.value());
+  }
+  return stored;
+}
 
 void RunFolder::check_free(bool overwrite) const {
   if (overwrite) return;
@@ -51,7 +98,7 @@ void RunFolder::check_free(bool overwrite) const {
 void RunFolder::begin(const std::string& config_text) const {
   make_folder(path_);
   write_text(trace(), "");
-  for (const fs::path& earlier : {summary(), result()}) {
+  for (const fs::path& earlier : {summary(), result(), evaluations()}) {
     std::error_code error;
     fs::remove(earlier, error);
     if (error) throw write_error(earlier.string(), error.message());
@@ -76,6 +123,7 @@ void RunFolder::write_result(const StoredResult& stored, const std::vector<Named
                      std::vector<std::int32_t>(stored.sample_shape.begin(), stored.sample_shape.end()));
   file.set_attribute("scale", stored.scale);
   if (!stored.classes.empty()) file.set_attribute("classes", stored.classes);
+  if (!stored.examples.classes.empty()) write_examples(file, stored);
   file.close();
   target.commit();
 }
@@ -87,13 +135,14 @@ StoredResult RunFolder::read_result() const {
                       path_.string());
   }
   const Hdf5File file = Hdf5File::open(result());
-  StoredResult stored{.x = read_vector(file.array("/x")),
+  StoredResult stored{.x = read_values(file.array("/x")),
                       .classes = file.text_attribute("classes").value_or(std::vector<std::string>()),
                       .scale = file.number_attribute("scale").value_or(1)};
-  if (file.contains("/y")) stored.y = read_vector(file.array("/y"));
+  if (file.contains("/y")) stored.y = read_values(file.array("/y"));
   for (const std::string& side : file.text_attribute("sample_shape").value_or(std::vector<std::string>())) {
     stored.sample_shape.push_back(to_number<Index>(side).value_or(0));
   }
+  if (file.contains("/examples")) stored.examples = read_examples(file, stored);
   return stored;
 }
 

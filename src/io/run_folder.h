@@ -1,6 +1,8 @@
 #pragma once
 
 #include <filesystem>
+#include <map>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -15,6 +17,24 @@ struct NamedTensor {
   Index offset = 0;
 };
 
+/// A few images before and after the attack, times `scale`.
+struct Examples {
+  std::vector<double> clean;
+  std::vector<double> attacked;
+  std::vector<double> classes;  ///< [examples][3]: the label, and the class of each image.
+};
+
+/// The values of summary.json, under keys such as "phi" and "seconds/solve". A null is NaN.
+struct StoredSummary {
+  std::string path;
+  std::map<std::string, double> numbers;
+  std::map<std::string, std::string> texts;
+
+  /// Both refuse a summary that lacks the key.
+  double number(const std::string& key) const;
+  const std::string& text(const std::string& key) const;
+};
+
 /// The content of result.h5.
 struct StoredResult {
   std::vector<double> x;
@@ -22,6 +42,7 @@ struct StoredResult {
   std::vector<Index> sample_shape;
   std::vector<std::string> classes;
   double scale = 1;
+  Examples examples;
 };
 
 /// The files of one run. The run is finished once it has a summary.
@@ -32,6 +53,7 @@ class RunFolder {
   const std::filesystem::path& path() const { return path_; }
   std::filesystem::path config() const { return path_ / "config.ini"; }
   std::filesystem::path trace() const { return path_ / "trace.csv"; }
+  std::filesystem::path evaluations() const { return path_ / "evaluations.csv"; }
   std::filesystem::path result() const { return path_ / "result.h5"; }
   std::filesystem::path summary() const { return path_ / "summary.json"; }
 
@@ -42,8 +64,10 @@ class RunFolder {
   /// Refuses anything but the folder of a run, finished or not.
   void require_run() const;
 
-  void write_result(const StoredResult& result, const std::vector<NamedTensor>& tensors) const;
+  void write_result(const StoredResult& stored, const std::vector<NamedTensor>& tensors) const;
   StoredResult read_result() const;
+  /// Empty if the run is unfinished.
+  std::optional<StoredSummary> read_summary() const;
 
  private:
   std::filesystem::path path_;

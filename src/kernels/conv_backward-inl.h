@@ -91,7 +91,8 @@ inline void backward_convolution(const ConvShape& shape, const float* weights, c
   const Index columns = 2 * shape.pooled_width();
   for (Index py = 0; py < shape.pooled_height(); ++py) {
     for (Index x = 0; x < columns; x += kColumns) {
-      const auto strip = x + kColumns <= columns ? backward_strip<kColumns> : backward_strip<2>;
+      auto* strip = backward_strip<kColumns>;
+      if (x + kColumns > columns) strip = backward_strip<2>;
       strip(shape, weights, delta, choice, 2 * py, x, in_delta);
       strip(shape, weights, delta, choice, 2 * py + 1, x, in_delta);
     }

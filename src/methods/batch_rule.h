@@ -20,6 +20,17 @@ class BatchRule {
   virtual void observe(const Iterate& /*iterate*/, const Step& /*step*/) {}
 };
 
-std::unique_ptr<BatchRule> make_batch_rule(const SolverOptions& options, Index rows);
+struct Dimensions {
+  Index rows = 0;
+  Index x = 0;
+  Index y = 0;
+};
+
+std::unique_ptr<BatchRule> make_batch_rule(const SolverOptions& options, const Dimensions& dimensions);
+
+// The adaptive rules, which start from their least sizes.
+std::unique_ptr<BatchRule> make_variance_rule(BatchSizes least, Index rows, double momentum);
+std::unique_ptr<BatchRule> make_theorem_rule(BatchSizes least, const Dimensions& dimensions,
+                                             const SolverOptions& options);
 
 }  // namespace cubimax

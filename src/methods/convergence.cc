@@ -4,11 +4,11 @@
 
 namespace cubimax {
 
-Eigenpair lowest_curvature(Envelope& envelope, const Draw& draw, double tolerance, std::uint64_t seed) {
-  constexpr Index kMostSteps = 100;
+Eigenpair lowest_curvature(Envelope& envelope, const Draw& draw, double tolerance, Index steps,
+                           std::uint64_t seed) {
   const Operator schur = [&](const Vector& v) { return envelope.product(v, draw, kFullEffort); };
   const Vector start = random_vector(envelope.size(), {seed, Purpose::krylov_start, draw.iteration});
-  return lowest_eigenpair(schur, start, {kMostSteps, 0.1 * std::sqrt(tolerance)});
+  return lowest_eigenpair(schur, start, {steps, 0.1 * std::sqrt(tolerance)});
 }
 
 ConvergenceTest::Result ConvergenceTest::check(Index iteration, const Vector& x, Gradient& gradient) {
@@ -20,8 +20,8 @@ ConvergenceTest::Result ConvergenceTest::check(Index iteration, const Vector& x,
   const Index rows = envelope_.total_rows();
   gradient = envelope_.gradient(x, {Purpose::gradient_batch, iteration, rows}, kFullEffort);
   if (!(gradient.g.norm() <= tolerance_)) return {};
-  Eigenpair lowest =
-      lowest_curvature(envelope_, {Purpose::hessian_batch, iteration, rows}, tolerance_, seed_);
+  Eigenpair lowest = lowest_curvature(envelope_, {Purpose::hessian_batch, iteration, rows}, tolerance_,
+                                      kCurvatureSteps, seed_);
   if (lowest.value >= -std::sqrt(tolerance_)) return {.converged = true};
   return {.escape = std::move(lowest.vector)};
 }

@@ -7,9 +7,12 @@
 
 namespace cubimax {
 
+constexpr Index kCurvatureSteps = 100;
+
 /// The smallest eigenvalue of ∇²Φ on a batch, at the point of the envelope's last gradient, to the accuracy
 /// that a verdict at `tolerance` needs.
-Eigenpair lowest_curvature(Envelope& envelope, const Draw& draw, double tolerance, std::uint64_t seed);
+Eigenpair lowest_curvature(Envelope& envelope, const Draw& draw, double tolerance, Index steps,
+                           std::uint64_t seed);
 
 /// Converged means ‖∇Φ‖ ≤ E and λmin(∇²Φ) ≥ −√E, on all the data.
 class ConvergenceTest {

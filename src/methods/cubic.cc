@@ -3,30 +3,28 @@
 #include <algorithm>
 #include <cmath>
 
-#include "subproblem/lanczos.h"
+#include "methods/constants.h"
 
 namespace cubimax {
-namespace {
-
-/// Up to this many variables, searching for negative curvature at every step costs next to nothing.
-constexpr Index kSmallProblem = 32;
-constexpr Index kExactLanczosSteps = 50;
-
-}  // namespace
-
 Cubic::Cubic(const SolverOptions& options, Envelope& envelope, std::unique_ptr<Metric> metric)
     : options_(options),
       envelope_(envelope),
       metric_(std::move(metric)),
+      subproblem_(make_subproblem(subproblem_options(options), envelope.size())),
       momentum_(options.momentum, Vector::Zero(envelope.size())),
       eta_(options.eta) {}
 
 Effort Cubic::effort(Index batch) const {
-  if (batch < envelope_.total_rows()) return {.ascent = options_.ascent, .solve = {2, 0.1}};
+  Effort effort = options_.effort;
+  effort.inverse = subproblem_->inverse();
+  if (batch < envelope_.total_rows()) return effort;
   // With no sampling noise to hide behind, y must be as exact as the convergence test will want it.
-  return {.ascent = {std::max(options_.ascent.steps, kFullEffort.ascent.steps),
-                     std::min(options_.ascent.tolerance, kFullEffort.ascent.tolerance)},
-          .solve = {10, 1e-2}};
+  const auto tighten = [](InnerLimit& limit, const InnerLimit& least) {
+    limit = {std::max(limit.steps, least.steps), std::min(limit.tolerance, least.tolerance)};
+  };
+  tighten(effort.ascent, kFullEffort.ascent);
+  tighten(effort.solve, {10, 1e-2});
+  return effort;
 }
 
 CubicStep Cubic::solve_model(const Iterate& iterate, const Draw& hessian_draw, Metric& metric, double eta) {
@@ -36,19 +34,15 @@ CubicStep Cubic::solve_model(const Iterate& iterate, const Draw& hessian_draw, M
     product.value = metric.to_model(product.value);
     return product;
   };
-  // An exact gradient needs no averaging, and is worth a Newton-like step.
-  const bool exact = iterate.gradient.samples == envelope_.total_rows();
-  if (exact) momentum_.restart();
+  InnerLimit limit = options_.subproblem_limit;
+  if (iterate.gradient.samples == envelope_.total_rows()) {
+    // An exact gradient needs no averaging, and is worth a Newton-like step.
+    momentum_.restart();
+    limit.steps = std::max<Index>(limit.steps, 50);
+  }
   const Vector g = metric.to_model(momentum_.add(iterate.gradient.g));
-  InnerLimit limit{exact ? std::max(options_.lanczos_steps, kExactLanczosSteps) : options_.lanczos_steps,
-                   std::min(0.3, std::sqrt(g.norm()))};
-  if (iterate.escape != nullptr || g.size() > kSmallProblem)
-    return lanczos_step(g, schur, eta, limit, iterate.escape);
-
-  limit.tolerance = 0;
-  const Vector start = random_vector(g.size(), {options_.seed, Purpose::krylov_start, iterate.iteration});
-  const Eigenpair lowest = lowest_eigenpair(schur, start, limit);
-  return lanczos_step(g, schur, eta, limit, &lowest.vector);
+  limit.tolerance = std::min(limit.tolerance, std::sqrt(g.norm()));
+  return subproblem_->solve({g, schur, eta, limit, iterate.iteration, iterate.escape});
 }
 
 Step Cubic::step(const Iterate& iterate) {
@@ -60,15 +54,13 @@ Step Cubic::step(const Iterate& iterate) {
   Metric euclidean;
   Metric& metric = at_saddle ? euclidean : *metric_;
   metric.update(iterate.gradient.g);
-  // A noisy step's length goes with √η. It falls in a straight line over the budget, so that the run ends
-  // calm.
+  // A noisy step's length goes with √η, which falls linearly over the budget so that the run ends calm.
   const bool exact = iterate.gradient.samples == rows;
   const double eta = exact ? eta_ : eta_ * std::pow(std::max(1 - iterate.spent, 1e-3), 2);
   const CubicStep model = solve_model(iterate, hessian_draw, metric, eta);
 
-  Step step{.s = metric.to_step(model.s), .eta = eta, .hessian_batch = hessian_draw.size};
-  const double stiffness = model.curvature + model.s.norm() / (2 * eta);
-  if (model.curvature_error > 0) step.curvature_noise = model.curvature_error / std::max(stiffness, 0.0);
+  Step step = step_from_model(model, eta, hessian_draw.size);
+  step.s = metric.to_step(model.s);
 
   // The step has never seen the Hessian batch's gradient, so that batch is a fair judge of it.
   const Draw judges = exact ? Draw{Purpose::gradient_batch, iterate.iteration, rows} : hessian_draw;

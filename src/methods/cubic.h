@@ -3,7 +3,7 @@
 #include "methods/method.h"
 #include "methods/metric.h"
 #include "methods/running_mean.h"
-#include "subproblem/cubic_model.h"
+#include "subproblem/subproblem.h"
 
 namespace cubimax {
 
@@ -25,6 +25,7 @@ class Cubic final : public Method {
   SolverOptions options_;
   Envelope& envelope_;
   std::unique_ptr<Metric> metric_;
+  std::unique_ptr<Subproblem> subproblem_;
   RunningMean<Vector> momentum_;
   double eta_;
   RunningMean<double> relative_error_{0.8, 0};  ///< Of a measured decrease, over the predicted one.

@@ -6,14 +6,15 @@
 namespace cubimax {
 namespace {
 
-double decayed(double learning_rate, double spent) {
-  return learning_rate * (1 + std::cos(std::numbers::pi * spent)) / 2;
+double decayed(const SolverOptions& options, double spent) {
+  return options.learning_rate *
+         (options.decay == Decay::cosine ? (1 + std::cos(std::numbers::pi * spent)) / 2 : 1);
 }
 
 }  // namespace
 
 Step Gda::step(const Iterate& iterate) {
-  const double rate = decayed(options_.learning_rate, iterate.spent);
+  const double rate = decayed(options_, iterate.spent);
   return {.s = -rate * iterate.gradient.g, .eta = rate};
 }
 
@@ -21,7 +22,7 @@ Adam::Adam(const SolverOptions& options, Index size)
     : options_(options), mean_(options.momentum, Vector::Zero(size)), squares_(0.999, Vector::Zero(size)) {}
 
 Step Adam::step(const Iterate& iterate) {
-  const double rate = decayed(options_.learning_rate, iterate.spent);
+  const double rate = decayed(options_, iterate.spent);
   const Vector& mean = mean_.add(iterate.gradient.g);
   const Vector& squares = squares_.add(iterate.gradient.g.cwiseAbs2());
   return {.s = -rate * mean.array() / (squares.array().sqrt() + 1e-8), .eta = rate};

@@ -3,15 +3,18 @@
 #include "methods/method.h"
 #include "methods/running_mean.h"
 
-// Both step sizes fall from `learning_rate` to 0 along half a cosine, over the run's budget.
+// By default both step sizes fall from `learning_rate` to 0 along half a cosine, over the run's budget.
 
 namespace cubimax {
 
-/// Gradient descent-ascent: s = −α ĝ, after the ascent on y.
+/// Gradient descent-ascent: s = −α ĝ, after the ascent on y. With a Newton ascent it is GDN, and with a
+/// coupling it is TGDA or FR.
 class Gda final : public Method {
  public:
-  explicit Gda(const SolverOptions& options) : options_(options) {}
-  Effort effort(Index /*batch*/) const override { return {.ascent = options_.ascent}; }
+  Gda(const SolverOptions& options, Coupling coupling) : options_(options) {
+    options_.effort.coupling = coupling;
+  }
+  Effort effort(Index /*batch*/) const override { return options_.effort; }
   Step step(const Iterate& iterate) override;
 
  private:
@@ -22,7 +25,7 @@ class Gda final : public Method {
 class Adam final : public Method {
  public:
   Adam(const SolverOptions& options, Index size);
-  Effort effort(Index /*batch*/) const override { return {.ascent = options_.ascent}; }
+  Effort effort(Index /*batch*/) const override { return options_.effort; }
   Step step(const Iterate& iterate) override;
 
  private:

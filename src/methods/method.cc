@@ -3,14 +3,42 @@
 #include "methods/cubic.h"
 #include "methods/first_order.h"
 #include "methods/kronecker_metric.h"
+#include "methods/newton.h"
+#include "methods/paper_cubic.h"
 
 namespace cubimax {
+
+Step step_from_model(const CubicStep& model, double eta, Index hessian_batch) {
+  Step step{.s = model.s,
+            .eta = eta,
+            .hessian_batch = hessian_batch,
+            .model_length = model.s.norm(),
+            .curvature_error = model.curvature_error};
+  const double stiffness = model.curvature + step.model_length / (2 * eta);
+  if (model.curvature_error > 0) step.curvature_noise = model.curvature_error / std::max(stiffness, 0.0);
+  return step;
+}
 
 std::unique_ptr<Method> make_method(const SolverOptions& options, Envelope& envelope,
                                     const std::vector<LayerLayout>& layers, const Kernels& kernels) {
   switch (options.method) {
+    case MethodKind::cubic_exact:
+    case MethodKind::cubic_inexact:
+    case MethodKind::cubic_stochastic:
+      return std::make_unique<PaperCubic>(options, envelope, PaperCubic::Stop::two_short_steps);
+    case MethodKind::mcn:
+      return std::make_unique<PaperCubic>(options, envelope, PaperCubic::Stop::short_step);
+    case MethodKind::imcn:
+      return std::make_unique<PaperCubic>(options, envelope, PaperCubic::Stop::small_decrease);
     case MethodKind::gda:
-      return std::make_unique<Gda>(options);
+    case MethodKind::gdn:
+      return std::make_unique<Gda>(options, Coupling::none);
+    case MethodKind::tgda:
+      return std::make_unique<Gda>(options, Coupling::total_derivative);
+    case MethodKind::fr:
+      return std::make_unique<Gda>(options, Coupling::follow_ridge);
+    case MethodKind::cn:
+      return std::make_unique<CompleteNewton>(options, envelope);
     case MethodKind::adam:
       return std::make_unique<Adam>(options, envelope.size());
     case MethodKind::cubic:

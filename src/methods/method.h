@@ -23,10 +23,16 @@ struct Step {
   bool accepted = true;
   double eta = 0;  ///< The cubic model's η, or a first-order method's step size.
   Index hessian_batch = 0;
-  /// The standard error of the curvature along s, over the curvature that bounded the step.
+  /// ‖s‖ in the model's metric, and the standard error of the curvature along s.
+  double model_length = 0;
+  double curvature_error = 0;
+  /// That error over the curvature that bounded the step, the cubic term's included.
   double curvature_noise = 0;
   bool failed = false;  ///< Φ̂ fell by less than a tenth of what the model predicted.
+  bool last = false;    ///< The method's own stop rule has fired.
 };
+
+Step step_from_model(const CubicStep& model, double eta, Index hessian_batch);
 
 /// The rule for the step in x. It runs on rank 0 alone.
 class Method {

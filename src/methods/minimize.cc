@@ -68,7 +68,8 @@ class Minimizer {
       : envelope_(envelope),
         method_(method),
         observers_(observers),
-        batch_rule_(make_batch_rule(options, envelope.total_rows())),
+        batch_rule_(
+            make_batch_rule(options, {envelope.total_rows(), envelope.size(), envelope.inner_size()})),
         convergence_(options, envelope),
         ledger_(options.budget, envelope.total_rows()),
         x_(std::move(x)),
@@ -76,12 +77,13 @@ class Minimizer {
 
   Outcome run() {
     try {
-      while (ledger_.spent() < 1) {
-        if (iterate()) return outcome(Status::converged, x_);
-      }
+      std::optional<Status> status;
+      while (!status && ledger_.spent() < 1) status = iterate();
       // No iteration has looked at the last step's result.
-      if (ledger_.iterations() > 0) sound_gradient(ledger_.iterations() + 1, batch_rule_->sizes().gradient);
-      return outcome(Status::budget, x_);
+      if (status != Status::converged && ledger_.iterations() > 0) {
+        sound_gradient(ledger_.iterations() + 1, batch_rule_->sizes().gradient);
+      }
+      return outcome(status.value_or(Status::budget), x_);
     } catch (const AgreedError&) {
       throw;
     } catch (const Error& error) {
@@ -93,8 +95,8 @@ class Minimizer {
   }
 
  private:
-  /// Returns whether the run has converged.
-  bool iterate() {
+  /// Returns a status if the run ends here.
+  std::optional<Status> iterate() {
     const Index iteration = ledger_.iterations() + 1;
     const double spent = ledger_.spent();
     const BatchSizes sizes = batch_rule_->sizes();
@@ -111,7 +113,8 @@ class Minimizer {
     }
     ledger_.count_iteration(sizes.gradient);
     report(gradient, sizes.gradient, step);
-    return converged;
+    if (converged) return Status::converged;
+    return step.last ? std::optional(Status::stopped) : std::nullopt;
   }
 
   Gradient sound_gradient(Index iteration, Index batch) {

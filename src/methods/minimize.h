@@ -31,7 +31,7 @@ class Observer {
   virtual void notify(const IterationRecord& record, const Vector& x) = 0;
 };
 
-enum class Status { converged, budget, failed };
+enum class Status { converged, stopped, budget, failed };
 
 struct Outcome {
   Status status = Status::budget;

@@ -1,33 +1,106 @@
 #include "methods/options.h"
 
-namespace cubimax {
+#include <algorithm>
 
-SolverOptions default_solver_options(MethodKind method, const ProblemTraits& problem) {
-  SolverOptions options{.method = method, .batch = 128};
-  options.ascent = problem.network ? InnerLimit{3, 0.1} : InnerLimit{20, 1e-10};
-  switch (method) {
-    case MethodKind::cubic:
-      options.batch_rule = BatchRuleKind::variance;
-      options.batch = 96;
-      options.hessian_batch = 32;
-      options.eta = 1;
-      options.metric = problem.network ? MetricKind::kronecker : MetricKind::euclidean;
-      options.momentum = problem.network ? 0.8 : 0;
-      options.lanczos_steps = problem.network ? 1 : 50;
-      break;
-    case MethodKind::gda:
-      options.learning_rate = problem.network ? 0.25 : 0.01;
-      break;
-    case MethodKind::adam:
-      options.learning_rate = 0.01;
-      options.momentum = 0.9;
-      break;
+namespace cubimax {
+namespace {
+
+bool is_one_of(MethodKind method, std::initializer_list<MethodKind> methods) {
+  return std::ranges::count(methods, method) > 0;
+}
+
+void set_batches(bool network, SolverOptions& options) {
+  using enum MethodKind;
+  options.batch = options.hessian_batch = 128;
+  if (options.method == cubic || options.method == cubic_stochastic) {
+    options.batch_rule = options.method == cubic ? BatchRuleKind::variance : BatchRuleKind::theorem;
+    options.batch = 96;
+    options.hessian_batch = 32;
+  } else if (is_one_of(options.method, {cubic_exact, cubic_inexact})) {
+    options.batch = options.hessian_batch = kAllRows;
+  } else if (is_one_of(options.method, {cn, mcn, imcn})) {
+    // They are published without sampling, which a network can't afford.
+    options.batch = network ? 512 : kAllRows;
+    options.hessian_batch = network ? 128 : kAllRows;
   }
+}
+
+AscentKind default_ascent(MethodKind method, bool network) {
+  using enum MethodKind;
+  if (method == cubic_stochastic) return AscentKind::stochastic;
+  if (is_one_of(method, {gdn, cn}) || (method == cubic && !network)) return AscentKind::newton;
+  if (is_one_of(method, {mcn, imcn}) || (method == adam && !network)) return AscentKind::nesterov;
+  return AscentKind::gradient;
+}
+
+InnerLimit default_ascent_limit(MethodKind method, AscentKind ascent, bool network) {
+  using enum MethodKind;
+  const bool thorough = is_one_of(method, {cubic_exact, cubic_inexact, cubic_stochastic, mcn, imcn});
+  // A sample's y starts afresh at every visit, so even a method that tracks y needs a few steps.
+  if (network) return thorough ? InnerLimit{20, 0.03} : InnerLimit{ascent == AscentKind::newton ? 2 : 3, 0.1};
+  if (ascent == AscentKind::newton) return {is_one_of(method, {gdn, cn}) ? 1 : 20, 1e-10};
+  if (ascent == AscentKind::stochastic) return {200, 0};
+  if (is_one_of(method, {cubic_exact, cubic_inexact, cubic_stochastic})) return {10000, 0};
+  if (is_one_of(method, {cubic, cn, mcn, imcn})) return {10000, 1e-8};
+  return {method == adam ? 30 : 10, 1e-3};
+}
+
+SubproblemKind default_subproblem(MethodKind method, bool network) {
+  using enum MethodKind;
+  if (method == cubic_inexact) return SubproblemKind::gda;
+  if (method == imcn) return SubproblemKind::chebyshev;
+  return is_one_of(method, {cubic_exact, mcn}) && !network ? SubproblemKind::dense : SubproblemKind::lanczos;
+}
+
+void set_subproblem_limits(bool network, SolverOptions& options) {
+  const bool descends =
+      options.subproblem == SubproblemKind::gda || options.subproblem == SubproblemKind::chebyshev;
+  if (descends) {
+    options.subproblem_limit = {network ? 10 : 2000, 1e-3};
+  } else if (options.method == MethodKind::cubic) {
+    options.subproblem_limit = {network ? 1 : 50, 0.3};
+  } else {
+    options.subproblem_limit = network ? InnerLimit{10, 0.1} : InnerLimit{50, 1e-6};
+  }
+  options.effort.solve =
+      network ? InnerLimit{options.method == MethodKind::cubic ? 2 : 5, 0.1} : InnerLimit{5000, 1e-8};
+}
+
+void set_step_sizes(bool network, SolverOptions& options) {
+  using enum MethodKind;
+  const MethodKind method = options.method;
+  if (method == cubic) {
+    options.eta = 1;
+    options.metric = network ? MetricKind::kronecker : MetricKind::euclidean;
+    options.momentum = network ? 0.8 : 0;
+  } else if (method == adam) {
+    options.learning_rate = 0.01;
+    options.momentum = 0.9;
+  } else if (method == cn) {
+    options.damping = network ? 3 : 1;
+  } else if (is_one_of(method, {gda, tgda, fr, gdn})) {
+    options.learning_rate = network ? 0.25 : 0.01;
+  } else {
+    options.eta = network ? 0.03 : 0.25;
+  }
+}
+
+}  // namespace
+
+SolverOptions default_solver_options(const Choices& choices) {
+  const auto& [method, network, subproblem, ascent] = choices;
+  SolverOptions options{.method = method,
+                        .subproblem = subproblem.value_or(default_subproblem(method, network))};
+  const AscentKind ascent_kind = ascent.value_or(default_ascent(method, network));
+  options.effort = {.ascent = default_ascent_limit(method, ascent_kind, network),
+                    .ascent_kind = ascent_kind,
+                    .ascent_batch = 16};
+  set_batches(network, options);
+  set_subproblem_limits(network, options);
+  set_step_sizes(network, options);
   return options;
 }
 
-Budget default_budget(const ProblemTraits& problem) {
-  return problem.network ? Budget{.epochs = 20} : Budget{.iterations = 100000};
-}
+Budget default_budget(bool network) { return network ? Budget{.epochs = 20} : Budget{.iterations = 100000}; }
 
 }  // namespace cubimax

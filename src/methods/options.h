@@ -1,15 +1,33 @@
 #pragma once
 
 #include <cstdint>
+#include <limits>
 #include <optional>
 
-#include "envelope/envelope.h"
+#include "envelope/effort.h"
+#include "subproblem/subproblem.h"
 
 namespace cubimax {
 
-enum class MethodKind { cubic, gda, adam };
-enum class BatchRuleKind { variance, fixed };
+enum class MethodKind {
+  cubic,
+  cubic_exact,
+  cubic_inexact,
+  cubic_stochastic,
+  gda,
+  adam,
+  tgda,
+  fr,
+  gdn,
+  cn,
+  mcn,
+  imcn
+};
+enum class BatchRuleKind { variance, theorem, fixed };
 enum class MetricKind { euclidean, kronecker };
+enum class Decay { cosine, none };
+
+constexpr Index kAllRows = std::numeric_limits<Index>::max();
 
 /// A run ends at the first of the limits that are set.
 struct Budget {
@@ -18,33 +36,49 @@ struct Budget {
   std::optional<double> epochs;
 };
 
-/// Everything that steers the iteration. `default_solver_options` fills it.
+/// Everything that steers the iteration. `default_solver_options` fills it; what stays unset is estimated.
 struct SolverOptions {
   MethodKind method = MethodKind::cubic;
   std::uint64_t seed = 0;
   double tolerance = 1e-6;
   Budget budget;
 
+  Sampling sampling = Sampling::stratified;
   BatchRuleKind batch_rule = BatchRuleKind::fixed;
   Index batch = 0;
   Index hessian_batch = 0;
-  InnerLimit ascent;
+  Effort effort;
+
+  SubproblemKind subproblem = SubproblemKind::lanczos;
+  InnerLimit subproblem_limit;
+  std::optional<double> subproblem_rate;
+  std::optional<double> perturbation;
 
   double eta = 0;
   MetricKind metric = MetricKind::euclidean;
   double momentum = 0;
-  Index lanczos_steps = 0;
   double learning_rate = 0;
+  Decay decay = Decay::cosine;
+  double damping = 0;
+
+  // The theorems' constants. μ and L1 are in `effort`.
+  std::optional<double> lipschitz0;
+  std::optional<double> lipschitz2;
+  std::optional<double> epsilon;
+  double delta = 0.1;
 };
 
-/// What a method's defaults may depend on.
-struct ProblemTraits {
+/// What the defaults depend on.
+struct Choices {
+  MethodKind method = MethodKind::cubic;
   bool network = false;
+  std::optional<SubproblemKind> subproblem;
+  std::optional<AscentKind> ascent;
 };
 
-SolverOptions default_solver_options(MethodKind method, const ProblemTraits& problem);
+SolverOptions default_solver_options(const Choices& choices);
 
 /// The budget of a run that was given none.
-Budget default_budget(const ProblemTraits& problem);
+Budget default_budget(bool network);
 
 }  // namespace cubimax

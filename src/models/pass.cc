@@ -138,6 +138,15 @@ void TangentPass::backward_through(Index l, const Pass& pass, const float* v, Ti
   if (v != nullptr) network_.layer(l).add_backward(v, base.delta.data(), base.choice.data(), out.data());
 }
 
+void TangentPass::clear() {
+  for (LayerState& state : layers_) {
+    set_zero(state.input);
+    set_zero(state.delta);
+  }
+  has_input_direction_ = false;
+  samples_ready_ = false;
+}
+
 void TangentPass::add(const TangentPass& other) {
   const LaneValues one(1);
   const auto add_tile = [&](Index features, const Tile& from, Tile& to) {

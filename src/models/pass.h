@@ -61,6 +61,8 @@ class TangentPass {
   /// Needs `pass.backward()`. Either direction may be null, for zero. If `input_part` is given, it gets the
   /// product's rows that belong to the input.
   void run(const Pass& pass, const float* v, const Tile* u, Tile* input_part);
+  /// Makes this the pass along no direction.
+  void clear();
   /// Makes this the pass along the sum of both directions.
   void add(const TangentPass& other);
   /// Adds the product's rows that belong to the weights, over the given lanes. Its two terms, δ̇ aᵀ and δ ȧᵀ,

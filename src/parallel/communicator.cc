@@ -75,6 +75,11 @@ void Communicator::sum(std::span<double> values, const std::function<void()>& wo
   });
 }
 
+void Communicator::maximum(std::span<double> values) {
+  const ScopedTimer timer(seconds_);
+  MPI_Allreduce(MPI_IN_PLACE, values.data(), static_cast<int>(values.size()), MPI_DOUBLE, MPI_MAX, handle_);
+}
+
 std::vector<double> Communicator::gather(std::span<const double> values) {
   const ScopedTimer timer(seconds_);
   const int count = static_cast<int>(values.size());

@@ -50,6 +50,9 @@ class Communicator {
   /// for the failure flag.
   void sum(std::span<double> values, const std::function<void()>& work);
 
+  /// In place, each entry's largest value over ranks.
+  void maximum(std::span<double> values);
+
   /// Every rank's values, in rank order.
   std::vector<double> gather(std::span<const double> values);
 

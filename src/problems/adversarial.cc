@@ -1,6 +1,5 @@
 #include "problems/adversarial.h"
 
-#include <numeric>
 #include <utility>
 
 namespace cubimax {
@@ -56,6 +55,8 @@ class AdversarialProblem::Samples final : public SampleTile {
     problem_.product_.run(differentiated(), v, nullptr, &out);
   }
 
+  void begin_empty_product() override { problem_.product_.clear(); }
+
   void extend_product(const Tile& u) override {
     problem_.scratch_.run(differentiated(), nullptr, &u, nullptr);
     problem_.product_.add(problem_.scratch_);
@@ -65,19 +66,14 @@ class AdversarialProblem::Samples final : public SampleTile {
     problem_.product_.add_weight_part(pass_, lanes, first, second);
   }
 
-  /// How many of the first lanes have their label as the first largest logit.
-  double count_correct(Index count) {
+  /// The first largest logit.
+  Index predicted_class(Index lane) const {
     const Tile& logits = pass_.logits();
-    const Index lanes = kernels_.lanes();
-    double correct = 0;
-    for (Index lane = 0; lane < count; ++lane) {
-      Index best = 0;
-      for (Index k = 1; k < problem_.network_.classes(); ++k) {
-        if (logits[k * lanes + lane] > logits[best * lanes + lane]) best = k;
-      }
-      if (best == static_cast<Index>(pass_.labels()[lane])) ++correct;
+    Index best = 0;
+    for (Index k = 1; k < problem_.network_.classes(); ++k) {
+      if (logits[k * kernels_.lanes() + lane] > logits[best * kernels_.lanes() + lane]) best = k;
     }
-    return correct;
+    return best;
   }
 
   /// out = a + factor b.
@@ -109,29 +105,32 @@ AdversarialProblem::AdversarialProblem(const Network& network, const Shard& shar
 
 std::unique_ptr<SampleTile> AdversarialProblem::make_tile() { return std::make_unique<Samples>(*this); }
 
-AdversarialProblem::AttackSums AdversarialProblem::attack(const float* x) {
+std::vector<AdversarialProblem::Attacked> AdversarialProblem::attack(const float* x,
+                                                                     std::span<const Index> rows,
+                                                                     std::vector<double>* inputs) {
   constexpr int kSteps = 40;
   const double step = std::min(0.1, 0.2 / penalty_);
+  const Index lanes = kernels().lanes();
   Samples tile(*this);
   Tile gradient(tile.y().size());
-  std::vector<Index> rows;
-  AttackSums sums;
-  for (Index first = shard_.rows.begin; first < shard_.rows.end; first += kernels().lanes()) {
-    const Index count = std::min(kernels().lanes(), shard_.rows.end - first);
-    rows.resize(count);
-    std::iota(rows.begin(), rows.end(), first);
-    tile.load(x, rows);
-    const LaneValues& values = tile.evaluate();
-    sums.correct += tile.count_correct(count);
+  std::vector<Attacked> results(rows.size());
+  for (Index first = 0; first < std::ssize(rows); first += lanes) {
+    const Index count = std::min(lanes, std::ssize(rows) - first);
+    tile.load(x, rows.subspan(first, count));
+    LaneValues values = tile.evaluate();
+    for (Index lane = 0; lane < count; ++lane) results[first + lane].clean_class = tile.predicted_class(lane);
     for (int k = 0; k < kSteps; ++k) {
       tile.gradient_y(gradient);
       tile.combine(tile.y(), step, gradient, tile.y());
-      tile.evaluate();
+      values = tile.evaluate();
     }
-    sums.robust += tile.count_correct(count);
-    sums.value = std::accumulate(values.begin(), values.begin() + count, sums.value);
+    for (Index lane = 0; lane < count; ++lane) {
+      results[first + lane].value = values[lane];
+      results[first + lane].attacked_class = tile.predicted_class(lane);
+      for (Index i = 0; inputs != nullptr && i < y_size(); ++i) inputs->push_back(tile.y()[i * lanes + lane]);
+    }
   }
-  return sums;
+  return results;
 }
 
 }  // namespace cubimax

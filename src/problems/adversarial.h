@@ -17,13 +17,15 @@ class AdversarialProblem final : public PerSampleProblem {
   double concavity() const override { return 2 * penalty_; }
   std::unique_ptr<SampleTile> make_tile() override;
 
-  struct AttackSums {
-    double value = 0;
-    double correct = 0;
-    double robust = 0;
+  struct Attacked {
+    double value = 0;  ///< f_i after the attack
+    Index clean_class = 0;
+    Index attacked_class = 0;
   };
-  /// The paper's attack on every row of the shard: 40 ascent steps of min(0.1, 0.2/λ) on each f_i, unclipped.
-  AttackSums attack(const float* x);
+  /// The paper's attack on each row: 40 ascent steps of min(0.1, 0.2/λ) on its f_i, unclipped. The attacked
+  /// inputs are appended to `inputs`, if it is given.
+  std::vector<Attacked> attack(const float* x, std::span<const Index> rows,
+                               std::vector<double>* inputs = nullptr);
 
  private:
   class Samples;

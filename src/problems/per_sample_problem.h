@@ -29,6 +29,8 @@ class SampleTile {
   /// out = H21 v. It also begins a product for `add_product_x`, which stands at H11 v. The tiles of one
   /// problem share its storage, so one tile's product must be added before another's begins.
   virtual void begin_product(const float* v, Tile& out) = 0;
+  /// Begins a product that stands at 0.
+  virtual void begin_empty_product() = 0;
   /// Adds H12 u to the product that was begun.
   virtual void extend_product(const Tile& u) = 0;
   /// Adds the product over the given lanes, as two terms whose total counts.

@@ -25,17 +25,45 @@ Binding number(Field<T> field, const std::string& placeholder, const Domain& dom
           [=](RunOptions& options) { return format_number(field(options)); }};
 }
 
-/// An enumeration, whose values are numbered like `names`.
+/// An enumeration, whose values are numbered like `names`. An optional one is set in every resolved run.
 template <class T>
 Binding choice(Field<T> field, const std::vector<std::string>& names) {
+  using Enumeration = typename decltype(std::optional(std::declval<T>()))::value_type;
   const auto parse = [=](std::string text, RunOptions& options) {
     for (char& c : text) c = static_cast<char>(std::tolower(static_cast<unsigned char>(c)));
     const auto found = std::ranges::find(names, text);
-    if (found != names.end()) field(options) = static_cast<T>(found - names.begin());
+    if (found != names.end()) field(options) = static_cast<Enumeration>(found - names.begin());
     return found != names.end();
   };
-  return {"NAME", "one of " + join(names, ", "), parse,
-          [=](RunOptions& options) { return names[static_cast<std::size_t>(field(options))]; }};
+  const auto format = [=](RunOptions& options) {
+    const std::optional<Enumeration> value = field(options);
+    return value ? names[static_cast<std::size_t>(*value)] : "";
+  };
+  return {"NAME", "one of " + join(names, ", "), parse, format};
+}
+
+inline Binding batch_size(Field<Index> field) {
+  const auto parse = [=](const std::string& text, RunOptions& options) {
+    field(options) = kAllRows;
+    return text == "all" || parse_number(text, kPositiveCount, field(options));
+  };
+  return {"N", fmt::format("{}, or all", kPositiveCount.expected), parse, [=](RunOptions& options) {
+            return field(options) == kAllRows ? "all" : format_number(field(options));
+          }};
+}
+
+inline Binding interval(Field<std::optional<Interval>> field) {
+  const auto parse = [=](std::string_view text, RunOptions& options) {
+    Interval& value = field(options).emplace(Interval{.in_seconds = text.ends_with('s')});
+    if (value.in_seconds) text.remove_suffix(1);
+    return parse_number(text, kPositive, value.amount) &&
+           (value.in_seconds || value.amount == std::floor(value.amount));
+  };
+  const auto format = [=](RunOptions& options) {
+    const std::optional<Interval>& value = field(options);
+    return value ? fmt::format("{}{}", value->amount, value->in_seconds ? "s" : "") : "";
+  };
+  return {"N|Ss", "a number of iterations, or of seconds as in 2.5s", parse, format};
 }
 
 inline Binding path(Field<std::string> field, const std::string& placeholder) {

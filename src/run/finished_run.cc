@@ -24,6 +24,7 @@ FinishedRun open_run(Communicator& communicator, const std::string& folder_path,
     run.options = resolve_settings(read_settings(folder.config()), stored.sample_shape.size() > 1);
     run.kernels = simd_kernels();
     run.x = to_vector(stored.x);
+    run.options.y0 = stored.y;
     std::error_code ignored;
     if (data_path.empty() && !std::filesystem::exists(run.options.data, ignored)) {
       throw input_error("{}: the run's data set is no longer there. Give its place with --data.",

@@ -7,8 +7,16 @@
 namespace cubimax {
 namespace {
 
-Scope for_methods(const std::string& names, const std::vector<MethodKind>& methods) {
-  return {"--method " + names,
+std::vector<std::string> method_names() {
+  return {"cubic", "cubic-exact", "cubic-inexact", "cubic-stochastic", "gda", "adam", "tgda", "fr", "gdn",
+          "cn",    "mcn",         "imcn"};
+}
+
+Scope for_methods(const std::vector<MethodKind>& methods) {
+  std::vector<std::string> names;
+  names.reserve(methods.size());
+  for (const MethodKind method : methods) names.push_back(method_names()[static_cast<std::size_t>(method)]);
+  return {"--method " + join(names, "|"),
           [=](const RunOptions& o) { return std::ranges::count(methods, o.solver.method) > 0; }};
 }
 
@@ -58,32 +66,128 @@ std::vector<OptionSpec> stopping_options() {
   };
 }
 
+Scope cubic_methods() {
+  using enum MethodKind;
+  return for_methods({cubic, cubic_exact, cubic_inexact, cubic_stochastic, mcn, imcn});
+}
+
+Scope hessian_methods() {
+  return {"a cubic method or cn",
+          [](const RunOptions& o) { return cubic_methods().holds(o) || o.solver.method == MethodKind::cn; }};
+}
+
+Scope for_subproblems(const std::string& names, const std::vector<SubproblemKind>& kinds) {
+  return {"--subproblem " + names, [=](const RunOptions& o) {
+            return cubic_methods().holds(o) && std::ranges::count(kinds, o.solver.subproblem) > 0;
+          }};
+}
+
 std::vector<OptionSpec> method_options() {
   using enum MethodKind;
-  const Scope only_cubic = for_methods("cubic", {cubic});
-  const std::string group = "The method (defaults that aren't shown depend on it and on the problem)";
+  const Scope stepping = for_methods({gda, adam, tgda, fr, gdn});
+  const std::string group =
+      "The method (here and below, defaults that aren't shown depend on it and on the problem)";
   return {
-      {group, "method", choice(FIELD(solver.method), {"cubic", "gda", "adam"}), "The rule for the step in x"},
-      {group, "batch-rule", choice(FIELD(solver.batch_rule), {"variance", "fixed"}),
+      {group, "method", choice(FIELD(solver.method), method_names()), "The rule for the step in x"},
+      {group, "sampling", choice(FIELD(solver.sampling), {"stratified", "replacement"}),
+       "How a batch is drawn"},
+      {group, "batch-rule", choice(FIELD(solver.batch_rule), {"variance", "theorem", "fixed"}),
        "How batch sizes are chosen"},
-      {group, "batch", number(FIELD(solver.batch), "N", kPositiveCount),
-       "The gradient batch over all ranks; its least size unless the rule is fixed"},
-      {group, "hessian-batch", number(FIELD(solver.hessian_batch), "N", kPositiveCount),
-       "The same for the Hessian batch", only_cubic},
-      {group, "ascent-steps", number(FIELD(solver.ascent.steps), "N", kPositiveCount),
-       "The most steps of an ascent on y"},
-      {group, "ascent-tolerance", number(FIELD(solver.ascent.tolerance), "E", kFraction),
-       "An ascent ends when its residual has fallen by this factor"},
+      {group, "batch", batch_size(FIELD(solver.batch)),
+       "The gradient batch over all ranks, or all; its least size unless the rule is fixed"},
+      {group, "hessian-batch", batch_size(FIELD(solver.hessian_batch)), "The same for the Hessian batch",
+       hessian_methods()},
       {group, "eta", number(FIELD(solver.eta), "X", kPositive),
-       "The first eta of the cubic term |s|^3/(6 eta)", only_cubic},
+       "The eta of the cubic term |s|^3/(6 eta), which only cubic adapts", cubic_methods()},
       {group, "metric", choice(FIELD(solver.metric), {"euclidean", "kronecker"}),
-       "How a step's length is measured", only_cubic},
-      {group, "lanczos-steps", number(FIELD(solver.lanczos_steps), "N", kPositiveCount),
-       "The most Lanczos steps while the gradient is sampled", only_cubic},
+       "How a step's length is measured", for_methods({cubic})},
       {group, "momentum", number(FIELD(solver.momentum), "X", kFraction),
-       "The decay of the running mean of gradients", for_methods("cubic or adam", {cubic, adam})},
+       "The decay of the running mean of gradients", for_methods({cubic, adam})},
       {group, "learning-rate", number(FIELD(solver.learning_rate), "X", kPositive),
-       "The first step size, which falls to 0 over the budget", for_methods("gda or adam", {gda, adam})},
+       "The first step size in x", stepping},
+      {group, "decay", choice(FIELD(solver.decay), {"cosine", "none"}), "How it falls over the budget",
+       stepping},
+      {group, "damping", number(FIELD(solver.damping), "X", kNonNegative),
+       "Shifts the Hessian by X times the root of the gradient norm", for_methods({cn})},
+  };
+}
+
+std::vector<OptionSpec> ascent_options() {
+  const Scope first_order{"an --ascent other than newton", [](const RunOptions& o) {
+                            return o.solver.effort.ascent_kind != AscentKind::newton;
+                          }};
+  const Scope sampled{"--ascent stochastic on a shared y", [](const RunOptions& o) {
+                        return o.solver.effort.ascent_kind == AscentKind::stochastic &&
+                               o.problem != ProblemKind::adversarial;
+                      }};
+  const std::string group = "The inner problems";
+  return {
+      {group, "ascent",
+       choice(FIELD(solver.effort.ascent_kind), {"gradient", "nesterov", "stochastic", "newton"}),
+       "The ascent on y"},
+      {group, "ascent-steps", number(FIELD(solver.effort.ascent.steps), "N", kPositiveCount),
+       "Its most steps"},
+      {group, "ascent-tolerance", number(FIELD(solver.effort.ascent.tolerance), "E", kFraction),
+       "It ends when its residual has fallen by this factor"},
+      {group, "ascent-rate", number(FIELD(solver.effort.ascent_rate), "X", kPositive),
+       "Its step size; by default 1/L1", first_order},
+      {group, "ascent-batch", number(FIELD(solver.effort.ascent_batch), "N", kPositiveCount),
+       "The samples in one of its steps", sampled},
+      {group, "inner-steps", number(FIELD(solver.effort.solve.steps), "N", kPositiveCount),
+       "The most steps of an iterative solve with H22"},
+      {group, "inner-tolerance", number(FIELD(solver.effort.solve.tolerance), "E", kFraction),
+       "It ends when its residual has fallen by this factor"},
+      {group, "inner-rate", number(FIELD(solver.effort.inverse_rate), "X", kPositive),
+       "Its step size in Algorithm 2; by default 1/L1", for_subproblems("gda", {SubproblemKind::gda})},
+  };
+}
+
+std::vector<OptionSpec> subproblem_table() {
+  const Scope descending =
+      for_subproblems("gda or chebyshev", {SubproblemKind::gda, SubproblemKind::chebyshev});
+  const std::string group = "The cubic subproblem";
+  return {
+      {group, "subproblem", choice(FIELD(solver.subproblem), {"lanczos", "dense", "gda", "chebyshev"}),
+       "Its solver", cubic_methods()},
+      {group, "subproblem-steps", number(FIELD(solver.subproblem_limit.steps), "N", kPositiveCount),
+       "The most Lanczos or descent steps", hessian_methods()},
+      {group, "subproblem-tolerance", number(FIELD(solver.subproblem_limit.tolerance), "E", kFraction),
+       "They end when the model's gradient has fallen by this factor", hessian_methods()},
+      {group, "subproblem-rate", number(FIELD(solver.subproblem_rate), "X", kPositive),
+       "The descent's step size; by default from the measured curvature", descending},
+      {group, "perturbation", number(FIELD(solver.perturbation), "X", kNonNegative),
+       "The length of Algorithm 2's random vector; by default a tenth of the tolerance", descending},
+  };
+}
+
+std::vector<OptionSpec> constant_options() {
+  const Scope theorem{"--batch-rule theorem",
+                      [](const RunOptions& o) { return o.solver.batch_rule == BatchRuleKind::theorem; }};
+  const std::string group = "The paper's constants (estimated when they aren't given)";
+  return {
+      {group, "mu", number(FIELD(solver.effort.mu), "X", kPositive), "The strong concavity of f in y"},
+      {group, "lipschitz0", number(FIELD(solver.lipschitz0), "X", kPositive),
+       "L0, a bound on a sample's gradient in x", theorem},
+      {group, "lipschitz1", number(FIELD(solver.effort.lipschitz1), "X", kPositive),
+       "L1, the Lipschitz constant of f's gradient"},
+      {group, "lipschitz2", number(FIELD(solver.lipschitz2), "X", kPositive),
+       "L2, that of f's Hessian; with --mu and --lipschitz1 it sets the theorem's eta", cubic_methods()},
+      {group, "epsilon", number(FIELD(solver.epsilon), "X", kNonNegative),
+       "The goal of the stop rules and the theorem's batches; by default sqrt(tolerance)", cubic_methods()},
+      {group, "delta", number(FIELD(solver.delta), "X", kProbability),
+       "The chance that a batch misses its accuracy", theorem},
+  };
+}
+
+std::vector<OptionSpec> evaluation_options() {
+  const Scope evaluating{"--evaluate-every",
+                         [](const RunOptions& o) { return o.evaluate_every.has_value(); }};
+  const std::string group = "Evaluation along the way";
+  return {
+      {group, "evaluate-every", interval(FIELD(evaluate_every)),
+       "Write test figures to evaluations.csv every N iterations or S seconds, outside the solve's clock"},
+      {group, "evaluate-samples", number(FIELD(evaluate_samples), "N", kPositiveCount),
+       "Use a stratified sample of N rows for them; by default all", evaluating},
   };
 }
 
@@ -92,7 +196,8 @@ std::vector<OptionSpec> method_options() {
 const std::vector<OptionSpec>& option_table() {
   static const std::vector<OptionSpec> table = [] {
     std::vector<OptionSpec> all;
-    for (const auto& part : {problem_options(), stopping_options(), method_options()})
+    for (const auto& part : {problem_options(), stopping_options(), evaluation_options(), method_options(),
+                             ascent_options(), subproblem_table(), constant_options()})
       all.insert(all.end(), part.begin(), part.end());
     return all;
   }();

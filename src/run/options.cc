@@ -4,6 +4,7 @@
 
 #include "base/error.h"
 #include "io/ini.h"
+#include "methods/constants.h"
 #include "run/option_table.h"
 
 namespace cubimax {
@@ -30,13 +31,64 @@ void assign(const Setting& setting, RunOptions& options) {
                     binding.expected);
 }
 
-/// Whether a file's setting had a meaning until the command line chose another problem, model or method.
-bool is_left_over(const Setting& setting, const std::vector<Setting>& settings, RunOptions options) {
-  if (setting.place.empty()) return false;
-  for (const Setting& other : settings) {
-    if (!other.place.empty()) assign(other, options);
+/// Every setting, on top of the defaults that follow from them.
+RunOptions with_defaults(const std::vector<Setting>& settings, bool images) {
+  const RunOptions given = parse_settings(settings);
+  Choices choices{.method = given.solver.method,
+                  .network = given.problem == ProblemKind::adversarial,
+                  .ascent = given.solver.effort.ascent_kind};
+  if (is_given(settings, "subproblem")) choices.subproblem = given.solver.subproblem;
+  RunOptions options{.model = images ? Model::cnn : Model::linear, .solver = default_solver_options(choices)};
+  for (const Setting& setting : settings) assign(setting, options);
+  return options;
+}
+
+/// Refuses settings without a meaning in this run. A file's are just dropped, if they had one until the
+/// command line chose something else.
+std::vector<Setting> meaningful(const std::vector<Setting>& settings, bool images) {
+  std::vector<Setting> file_wins = settings;
+  std::ranges::stable_partition(file_wins, [](const Setting& setting) { return setting.place.empty(); });
+  const RunOptions in_force = with_defaults(settings, images);
+  const RunOptions as_filed = with_defaults(file_wins, images);
+  std::vector<Setting> kept;
+  for (const Setting& setting : settings) {
+    const Scope& scope = spec_of(setting).scope;
+    if (scope.holds(in_force)) {
+      kept.push_back(setting);
+    } else if (setting.place.empty() || !scope.holds(as_filed)) {
+      throw input_error("{}: has no meaning in this run, as it needs {}. Drop it, or change the run.",
+                        label(setting), scope.needs);
+    }
   }
-  return spec_of(setting).scope.holds(options);
+  return kept;
+}
+
+void check_combinations(const RunOptions& options) {
+  const SolverOptions& solver = options.solver;
+  if (solver.metric == MetricKind::kronecker && options.problem != ProblemKind::adversarial) {
+    throw input_error(
+        "--metric kronecker needs a network's layers, and this problem has none. Use --metric euclidean.");
+  }
+  if (solver.batch_rule == BatchRuleKind::theorem && !spec_of({"eta"}).scope.holds(options)) {
+    throw input_error(
+        "--batch-rule theorem follows the length of cubic steps, which --method {} doesn't take. "
+        "Use --batch-rule fixed or variance.",
+        option_text(options, "method"));
+  }
+  if (condition_number(solver).value_or(1) < 1) {
+    throw input_error(
+        "--mu is above --lipschitz1, and no function is more concave than it is smooth. Correct one of "
+        "them.");
+  }
+  if (solver.lipschitz2 && !condition_number(solver)) {
+    throw input_error(
+        "--lipschitz2 counts only together with --mu and --lipschitz1. Give them too, or give --eta "
+        "instead.");
+  }
+  if (solver.lipschitz2 && !std::isnormal(theorem_eta(solver))) {
+    throw input_error("--lipschitz1, --lipschitz2 and --mu give an eta of {}. Give less extreme constants.",
+                      theorem_eta(solver));
+  }
 }
 
 }  // namespace
@@ -63,30 +115,15 @@ RunOptions parse_settings(const std::vector<Setting>& settings) {
 }
 
 RunOptions resolve_settings(const std::vector<Setting>& settings, bool images) {
-  RunOptions options = parse_settings(settings);
-  if (!is_given(settings, "model")) options.model = images ? Model::cnn : Model::linear;
-  const bool network = options.problem == ProblemKind::adversarial;
-  const ProblemTraits traits{.network = network};
-
-  RunOptions resolved{.problem = options.problem,
-                      .model = options.model,
-                      .solver = default_solver_options(options.solver.method, traits)};
-  for (const Setting& setting : settings) {
-    const Scope& scope = spec_of(setting).scope;
-    if (scope.holds(options)) {
-      assign(setting, resolved);
-    } else if (!is_left_over(setting, settings, options)) {
-      throw input_error("{}: has no meaning in this run, as it needs {}. Drop it, or change the run.",
-                        label(setting), scope.needs);
-    }
-  }
-  if (resolved.solver.metric == MetricKind::kronecker && !network) {
-    throw input_error(
-        "--metric kronecker needs a network's layers, and this problem has none. Use --metric euclidean.");
-  }
-  Budget& budget = resolved.solver.budget;
-  if (!budget.iterations && !budget.seconds && !budget.epochs) budget = default_budget(traits);
-  return resolved;
+  const std::vector<Setting> kept = meaningful(settings, images);
+  RunOptions options = with_defaults(kept, images);
+  check_combinations(options);
+  SolverOptions& solver = options.solver;
+  if (solver.lipschitz2 && !is_given(kept, "eta")) solver.eta = theorem_eta(solver);
+  Budget& budget = solver.budget;
+  if (!budget.iterations && !budget.seconds && !budget.epochs)
+    budget = default_budget(options.problem == ProblemKind::adversarial);
+  return options;
 }
 
 std::string to_ini(const RunOptions& options) {

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <functional>
 #include <optional>
 #include <string>
 #include <vector>
@@ -11,6 +10,12 @@
 namespace cubimax {
 
 enum class ProblemKind { synthetic, adversarial };
+
+/// A number of iterations, or of seconds on the solve's clock.
+struct Interval {
+  double amount = 0;
+  bool in_seconds = false;
+};
 
 /// Everything that defines a run.
 struct RunOptions {
@@ -26,6 +31,9 @@ struct RunOptions {
   double l2 = 0;
   std::vector<double> x0;  ///< Empty for the problem's own start.
   std::vector<double> y0;
+
+  std::optional<Interval> evaluate_every;
+  std::optional<Index> evaluate_samples;
 
   SolverOptions solver;
 };

@@ -5,6 +5,7 @@
 #include "io/files.h"
 #include "io/run_folder.h"
 #include "kernels/denormals.h"
+#include "run/evaluation_writer.h"
 #include "run/trace_writer.h"
 
 namespace cubimax {
@@ -20,6 +21,14 @@ std::vector<NamedTensor> tensors_of(const std::vector<LayerLayout>& layers) {
     tensors.push_back({layer.name + ".bias", {layer.units}, layer.bias_offset()});
   }
   return tensors;
+}
+
+std::string remedy(const SolverOptions& options) {
+  std::string text = options.method == MethodKind::cn ? "a larger --damping" : "a smaller --eta";
+  if (options.learning_rate > 0) text = "a smaller --learning-rate";
+  if (options.effort.ascent_rate) text += " or a smaller --ascent-rate";
+  if (options.effort.lipschitz1) text += " or a larger --lipschitz1";
+  return text;
 }
 
 class Run {
@@ -50,27 +59,13 @@ class Run {
   }
 
   void minimize(RunObserver& observer) {
-    coordinate(communicator_, train_->envelope(), [&](Envelope& envelope) {
-      const RunOptions& options = summary_.options;
-      const auto method = make_method(options.solver, envelope, train_->layers(), *kernels_);
-      folder().begin(to_ini(options));
-      TraceWriter trace(folder().trace());
-      summary_.instruction_set = kernels_->name();
-      observer.begin(options, train_info_, envelope.total_rows(), envelope.size(), summary_.ranks,
-                     kernels_->name());
-
-      Seconds& seconds = summary_.seconds;
-      const double waited = communicator_.seconds();
-      const std::array<Observer*, 2> observers = {&trace, &observer};
-      summary_.outcome = cubimax::minimize(options.solver, envelope, *method, x_, observers);
-      x_ = summary_.outcome.x;
-      seconds.solve = summary_.outcome.seconds;
-      seconds.compute = envelope.work().compute_seconds;
-      seconds.communication = communicator_.seconds() - waited;
-      seconds.io += trace.seconds();
-
+    const Aside score = [&](const Vector& x) {
+      scores_ = scored_task().score(x, summary_.options.evaluate_samples.value_or(kAllRows));
+    };
+    coordinate(communicator_, train_->envelope(), score, [&](Envelope& envelope, const Aside& aside) {
+      lead(envelope, aside, observer);
       observer.evaluating();
-      const ScopedTimer timer(seconds.evaluation);
+      const ScopedTimer timer(summary_.seconds.evaluation);
       const Index rows = envelope.total_rows();
       const Index samples =
           summary_.outcome.status == Status::converged ? rows : std::min(rows, kFinalSamples);
@@ -79,6 +74,8 @@ class Run {
   }
 
   Summary finish() {
+    communicator_.broadcast(std::span(x_.data(), x_.size()));
+    const Examples examples = scored_task().examples(x_);
     communicator_.on_root([&] {
       const ScopedTimer timer(summary_.seconds.io);
       const Vector y = train_->envelope().shared_y();
@@ -86,13 +83,13 @@ class Run {
                              {y.begin(), y.end()},
                              train_info_.sample_shape,
                              classes_,
-                             train_info_.scale},
+                             train_info_.scale,
+                             examples},
                             tensors_of(train_->layers()));
     });
     if (test_) {
       const ScopedTimer timer(summary_.seconds.evaluation);
-      communicator_.broadcast(std::span(x_.data(), x_.size()));
-      summary_.test = test_->score(x_);
+      summary_.test = test_->score(x_, kAllRows);
     }
     communicator_.on_root([&] {
       write_text(folder().summary(), to_json(summary_));
@@ -101,13 +98,49 @@ class Run {
           "the run diverged after {} iterations: {}. {} keeps the last good x. Try {}, or scale the "
           "features.",
           summary_.outcome.iterations, summary_.outcome.failure, folder().result().string(),
-          summary_.options.solver.learning_rate > 0 ? "a smaller --learning-rate" : "a smaller --eta");
+          remedy(summary_.options.solver));
     });
     return summary_;
   }
 
  private:
   RunFolder folder() const { return RunFolder(summary_.options.output); }
+
+  Task& scored_task() const { return test_ ? *test_ : *train_; }
+
+  /// Rank 0's part of the solve.
+  void lead(Envelope& envelope, const Aside& score, RunObserver& observer) {
+    const RunOptions& options = summary_.options;
+    const auto method = make_method(options.solver, envelope, train_->layers(), *kernels_);
+    folder().begin(to_ini(options));
+    TraceWriter trace(folder().trace());
+    summary_.instruction_set = kernels_->name();
+    observer.begin(options, train_info_, envelope.total_rows(), envelope.size(), summary_.ranks,
+                   kernels_->name());
+
+    Seconds& seconds = summary_.seconds;
+    double waited_outside = communicator_.seconds();
+    std::vector<Observer*> observers = {&trace, &observer};
+    std::optional<EvaluationWriter> evaluations;
+    const auto timed_score = [&](const Vector& x) {
+      const ScopedTimer timer(seconds.evaluation);
+      waited_outside -= communicator_.seconds();
+      score(x);
+      waited_outside += communicator_.seconds();
+      return scores_;
+    };
+    if (options.evaluate_every)
+      observers.push_back(
+          &evaluations.emplace(folder().evaluations(), *options.evaluate_every, timed_score, x_));
+
+    summary_.outcome = cubimax::minimize(options.solver, envelope, *method, x_, observers);
+    x_ = summary_.outcome.x;
+    if (evaluations) evaluations->finish(x_);
+    seconds.solve = summary_.outcome.seconds;
+    seconds.compute = envelope.work().compute_seconds;
+    seconds.communication = communicator_.seconds() - waited_outside;
+    seconds.io += trace.seconds();
+  }
 
   Vector start() const {
     const std::vector<double>& given = summary_.options.x0;
@@ -126,6 +159,7 @@ class Run {
   std::unique_ptr<Task> train_;
   std::unique_ptr<Task> test_;
   Vector x_;
+  Scores scores_;  ///< Of the last evaluation along the way.
 };
 
 }  // namespace

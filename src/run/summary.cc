@@ -27,6 +27,8 @@ const char* status_name(Status status) {
   switch (status) {
     case Status::converged:
       return "converged";
+    case Status::stopped:
+      return "stopped";
     case Status::budget:
       return "budget";
     case Status::failed:
@@ -68,5 +70,18 @@ std::string to_json(const Summary& summary) {
 }
 
 std::string to_json(const Scores& scores) { return text_of(scores); }
+
+std::string to_json(const Certificate& certificate, bool smooth, std::optional<double> lipschitz_phi) {
+  Json json = {{"verdict", verdict_name(certificate.verdict())},
+               {"gradient_norm", certificate.gradient_norm},
+               {"min_eigenvalue", certificate.min_eigenvalue},
+               {"eigen_residual", certificate.eigen_residual},
+               {"max_inner_eigenvalue", certificate.max_inner_eigenvalue},
+               {"samples", certificate.samples},
+               {"tolerance", certificate.tolerance}};
+  if (lipschitz_phi) json["mu"] = certificate.stationarity(*lipschitz_phi);
+  json["explanation"] = certificate.explanation(smooth);
+  return text_of(json);
+}
 
 }  // namespace cubimax

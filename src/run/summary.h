@@ -2,6 +2,7 @@
 
 #include <string>
 
+#include "methods/certificate.h"
 #include "methods/minimize.h"
 #include "run/task.h"
 
@@ -34,5 +35,6 @@ const char* status_name(Status status);
 /// The text of summary.json. A number that isn't finite becomes null.
 std::string to_json(const Summary& summary);
 std::string to_json(const Scores& scores);
+std::string to_json(const Certificate& certificate, bool smooth, std::optional<double> lipschitz_phi);
 
 }  // namespace cubimax

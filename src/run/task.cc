@@ -10,7 +10,8 @@ namespace cubimax {
 namespace {
 
 Sampler make_sampler(const Communicator& communicator, const Shard& shard, const RunOptions& options) {
-  return {Partition(shard.total_rows, communicator.size()), communicator.rank(), options.solver.seed};
+  return {Partition(shard.total_rows, communicator.size()), communicator.rank(), options.solver.seed,
+          options.solver.sampling};
 }
 
 Vector shared_start(const RunOptions& options, Index size) {
@@ -26,18 +27,22 @@ class SyntheticTask final : public Task {
       : shard_(std::move(shard)),
         problem_(shard_),
         envelope_(communicator, make_sampler(communicator, shard_, options), options.l2, problem_,
-                  shared_start(options, problem_.y_size())) {}
+                  shared_start(options, problem_.y_size())),
+        scorer_(envelope_) {}
 
   DistributedEnvelope& envelope() override { return envelope_; }
   Vector start() const override { return Eigen::Vector3d(0.1, 0.1, 1); }
-  Scores score(const Vector& x) override {
-    return {{"phi", envelope_.gradient(x, {Purpose::final_batch, 0, shard_.total_rows}, kFullEffort).phi}};
+  Scores score(const Vector& x, Index samples) override {
+    return {{"phi",
+             scorer_.gradient(x, {Purpose::final_batch, 0, std::min(samples, shard_.total_rows)}, kFullEffort)
+                 .phi}};
   }
 
  private:
   Shard shard_;
   SyntheticProblem problem_;
   SharedEnvelope envelope_;
+  SharedEnvelope scorer_;
 };
 
 class AdversarialTask final : public Task {
@@ -45,34 +50,71 @@ class AdversarialTask final : public Task {
   AdversarialTask(Communicator& communicator, const RunOptions& options, Network network, Shard shard)
       : communicator_(communicator),
         l2_(options.l2),
-        seed_(options.solver.seed),
+        smooth_(options.model == Model::linear ||
+                (options.model == Model::mlp && options.activation != Activation::relu)),
         shard_(std::move(shard)),
+        sampler_(make_sampler(communicator, shard_, options)),
         network_(std::move(network)),
         problem_(network_, shard_, options.penalty),
-        envelope_(communicator, make_sampler(communicator, shard_, options), options.l2, problem_) {}
+        envelope_(communicator, sampler_, options.l2, problem_) {}
 
   DistributedEnvelope& envelope() override { return envelope_; }
-  Vector start() const override { return to_vector(network_.initial_parameters(seed_)); }
+  Vector start() const override { return to_vector(network_.initial_parameters(sampler_.seed())); }
   std::vector<LayerLayout> layers() const override { return network_.layouts(); }
+  bool smooth() const override { return smooth_; }
 
-  Scores score(const Vector& x) override {
+  Scores score(const Vector& x, Index samples) override {
+    samples = std::min(samples, shard_.total_rows);
     std::array<double, 4> sums{};
     communicator_.sum(sums, [&] {
-      const Eigen::VectorXf weights = x.cast<float>();
-      const auto [value, correct, robust] = problem_.attack(weights.data());
-      sums = {value, correct, robust};
+      const std::vector<Index> rows = own_rows(samples);
+      const auto results = problem_.attack(Eigen::VectorXf(x.cast<float>()).data(), rows);
+      for (std::size_t i = 0; i < rows.size(); ++i) {
+        sums[0] += results[i].value;
+        sums[1] += results[i].clean_class == shard_.label(rows[i]) ? 1 : 0;
+        sums[2] += results[i].attacked_class == shard_.label(rows[i]) ? 1 : 0;
+      }
     });
-    const auto rows = static_cast<double>(shard_.total_rows);
-    return {{"phi", sums[0] / rows + l2_ / 2 * x.squaredNorm()},
-            {"accuracy", sums[1] / rows},
-            {"robust_accuracy", sums[2] / rows}};
+    const auto count = static_cast<double>(samples);
+    return {{"phi", sums[0] / count + l2_ / 2 * x.squaredNorm()},
+            {"accuracy", sums[1] / count},
+            {"robust_accuracy", sums[2] / count}};
+  }
+
+  Examples examples(const Vector& x) override {
+    constexpr Index kExamples = 8;
+    constexpr Index kLargestImage = 3 * 256 * 256;
+    if (shard_.sample_shape.size() < 2 || shard_.sample_size() > kLargestImage) return {};
+    Examples own;
+    communicator_.agree([&] {
+      const std::vector<Index> rows = own_rows(std::min(kExamples, shard_.total_rows));
+      const auto results = problem_.attack(Eigen::VectorXf(x.cast<float>()).data(), rows, &own.attacked);
+      own.clean.resize(own.attacked.size());
+      for (Index i = 0; i < std::ssize(rows); ++i) {
+        shard_.copy_row(rows[i], &own.clean[i * shard_.sample_size()]);
+        for (const Index k :
+             {Index{shard_.label(rows[i])}, results[i].clean_class, results[i].attacked_class}) {
+          own.classes.push_back(static_cast<double>(k));
+        }
+      }
+    });
+    const Examples all{communicator_.gather(own.clean), communicator_.gather(own.attacked),
+                       communicator_.gather(own.classes)};
+    return to_vector(all.attacked).allFinite() ? all : Examples();
   }
 
  private:
+  std::vector<Index> own_rows(Index samples) const {
+    Batch batch;
+    sampler_.draw({Purpose::final_batch, 0, samples}, 1, batch);
+    return batch.rows;
+  }
+
   Communicator& communicator_;
   double l2_;
-  std::uint64_t seed_;
+  bool smooth_;
   Shard shard_;
+  Sampler sampler_;
   Network network_;
   AdversarialProblem problem_;
   PerSampleEnvelope envelope_;

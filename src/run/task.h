@@ -5,6 +5,7 @@
 
 #include "envelope/distributed_envelope.h"
 #include "io/data_file.h"
+#include "io/run_folder.h"
 #include "run/options.h"
 
 namespace cubimax {
@@ -21,8 +22,13 @@ class Task {
   virtual Vector start() const = 0;
   /// Empty unless x is a network's parameters.
   virtual std::vector<LayerLayout> layers() const { return {}; }
-  /// The figures of x on all the rows. Collective.
-  virtual Scores score(const Vector& x) = 0;
+  /// Whether f has continuous second derivatives.
+  virtual bool smooth() const { return true; }
+  /// The figures of x on a stratified sample of the rows, or on all. It leaves the envelope alone.
+  /// Collective.
+  virtual Scores score(const Vector& x, Index samples) = 0;
+  /// Empty unless the samples are images that an adversary attacks. Collective.
+  virtual Examples examples(const Vector& /*x*/) { return {}; }
 };
 
 /// The classes that a problem takes from its training set: none if it has no labels. Collective.

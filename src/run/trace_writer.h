@@ -1,8 +1,6 @@
 #pragma once
 
-#include <filesystem>
-#include <fstream>
-
+#include "io/line_writer.h"
 #include "methods/minimize.h"
 
 namespace cubimax {
@@ -10,16 +8,12 @@ namespace cubimax {
 /// Writes trace.csv, flushed after every row.
 class TraceWriter final : public Observer {
  public:
-  explicit TraceWriter(std::filesystem::path path);
+  explicit TraceWriter(const std::filesystem::path& path);
   void notify(const IterationRecord& record, const Vector& x) override;
-  double seconds() const { return seconds_; }
+  double seconds() const { return file_.seconds(); }
 
  private:
-  void write(const std::string& line);
-
-  std::filesystem::path path_;
-  std::ofstream stream_;
-  double seconds_ = 0;
+  LineWriter file_;
 };
 
 }  // namespace cubimax

@@ -1,0 +1,101 @@
+#include "envelope/lane_ascent.h"
+
+#include "envelope/inner_schedules.h"
+
+namespace cubimax {
+namespace {
+
+/// Which lanes still ascend, and with what share of the full step.
+class LaneProgress {
+ public:
+  LaneProgress(Index count, double tolerance, double concavity)
+      : active_(first_lanes(count)), count_(count), tolerance_(tolerance), concavity_(concavity) {}
+
+  const LaneMask& active() const { return active_; }
+
+  /// Takes the squared residuals before step k.
+  void retire(Index k, const LaneValues& squares) {
+    for (Index lane = 0; lane < count_; ++lane) {
+      // A sample that could gain under 1/200 of a unit of loss needs no more accuracy than one that could.
+      if (k == 0)
+        goal_[lane] =
+            static_cast<float>(tolerance_ * tolerance_ * std::max<double>(squares[lane], 0.01 * concavity_));
+      if (!(share_[lane] * share_[lane] * squares[lane] > goal_[lane])) active_.reset(lane);
+    }
+  }
+
+  LaneValues lengths(double rate) const {
+    LaneValues lengths = masked(rate, active_);
+    for (Index lane = 0; lane < count_; ++lane) lengths[lane] *= share_[lane];
+    return lengths;
+  }
+
+  /// A lane whose value has fallen has crossed a kink, and halves its step.
+  void review(const LaneValues& before, const LaneValues& after) {
+    for (Index lane = 0; lane < count_; ++lane) {
+      const float rounding = 1e-6F * (1 + std::abs(before[lane]));
+      if (after[lane] < before[lane] - rounding) share_[lane] /= 2;
+    }
+  }
+
+ private:
+  LaneMask active_;
+  Index count_;
+  double tolerance_;
+  double concavity_;
+  LaneValues share_{1};
+  LaneValues goal_;
+};
+
+}  // namespace
+
+LaneValues LaneAscent::run(SampleTile& tile, Index count, const Effort& effort) {
+  const AscentKind kind = effort.ascent_kind.value_or(AscentKind::gradient);
+  // The loss seldom takes away more than half of the concavity.
+  const AscentSchedule schedule(kind, effort, {concavity_ / 2, concavity_});
+  LaneProgress progress(count, effort.ascent.tolerance, concavity_);
+  const LaneMask& active = progress.active();
+  Tile& y = tile.y();
+  LaneValues values = tile.evaluate();
+  start_ = y;
+  if (kind == AscentKind::nesterov) set_zero(memory_);
+  if (kind == AscentKind::stochastic) memory_ = y;
+
+  for (Index k = 0; k < effort.ascent.steps; ++k) {
+    tile.gradient_y(gradient_);
+    cost_.gradients += static_cast<Index>(active.count());
+    progress.retire(k, vectors_.dot(gradient_, gradient_));
+    if (active.none()) break;
+    cost_.steps += static_cast<Index>(active.count());
+
+    const bool newton = kind == AscentKind::newton;
+    const LaneValues lengths = progress.lengths(newton ? 1 : schedule.rate(k));
+    vectors_.add(lengths, newton ? newton_direction(tile, count, effort) : gradient_, y);
+    if (kind == AscentKind::nesterov) {
+      const LaneValues momentum = masked(schedule.momentum(), active);
+      vectors_.combine(momentum, memory_, lengths, gradient_, memory_);
+      vectors_.add(momentum, memory_, y);
+    } else if (kind == AscentKind::stochastic) {
+      vectors_.add(masked(-AscentSchedule::averaging_share(k), active), memory_, memory_);
+      vectors_.add(masked(AscentSchedule::averaging_share(k), active), y, memory_);
+    }
+    const LaneValues before = std::exchange(values, tile.evaluate());
+    progress.review(before, values);
+  }
+  if (kind != AscentKind::stochastic) return values;
+  y = memory_;
+  return tile.evaluate();
+}
+
+const Tile& LaneAscent::newton_direction(SampleTile& tile, Index count, const Effort& effort) {
+  const LaneSpectra spectra = solver_.spectra(tile, count, gradient_, effort.solve);
+  return solver_.solve(tile, count, spectra, gradient_, {.solve = effort.solve});
+}
+
+LaneSpectra LaneAscent::spectra(SampleTile& tile, Index count, const InnerLimit& limit) {
+  // The ascent moved mostly along the direction of least concavity.
+  vectors_.combine(LaneValues(1), tile.y(), LaneValues(-1), start_, hint_);
+  return solver_.spectra(tile, count, hint_, limit);
+}
+
+}  // namespace cubimax

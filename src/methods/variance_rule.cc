@@ -1,0 +1,82 @@
+#include <algorithm>
+#include <cmath>
+
+#include "methods/batch_rule.h"
+#include "methods/running_mean.h"
+
+namespace cubimax {
+namespace {
+
+/// The paper asks for error(ĝ) ∝ ‖s‖² and error(Ĝ) ∝ ‖s‖. The cubic step has ‖ĝ‖ = κ ‖s‖, where the stiffness
+/// κ = curvature + ‖s‖/(2η), so error(ĝ) ≤ θ ‖g‖ and error(Ĝ) ≤ θ κ say the same in measured terms.
+/// Each size moves a little towards its condition at every iteration, which averages out the noise of the
+/// test.
+class VarianceRule final : public BatchRule {
+ public:
+  VarianceRule(BatchSizes least, Index rows, double momentum)
+      : least_(least), rows_(rows), gain_((1 - momentum) / 2), noise_(momentum, 0), power_(momentum, 0) {
+    // Momentum averages (1 + β)/(1 − β) batches, each of which may be that much noisier.
+    const double allowed = kTheta * kTheta * (1 + momentum) / (1 - momentum);
+    target_share_ = allowed / (1 + allowed);
+  }
+
+  BatchSizes sizes() const override {
+    return {rounded(gradient_, least_.gradient), rounded(hessian_, least_.hessian)};
+  }
+
+  void observe(const Iterate& iterate, const Step& step) override {
+    const Gradient& gradient = iterate.gradient;
+    double excess = 1 - target_share_;  // if the batch was too small to measure its variance
+    if (std::isfinite(gradient.variance)) {
+      const double noise = noise_.add(gradient.variance / static_cast<double>(sizes().gradient));
+      const double power = power_.add(gradient.g.squaredNorm());
+      excess = (power > 0 ? std::min(noise / power, 1.25) : 0) - target_share_;
+    }
+    if (step.failed && step.accepted) {
+      // Noisy steps keep the gradient large, which alone would keep the batch small for ever.
+      excess += 0.05;
+      floor_ = moved(floor_, 0.05, floor_, rows_);
+    }
+    gradient_ = moved(gradient_, excess, floor_, rows_);
+
+    // A Hessian sample costs about four gradient samples. While the gradient is sampled, they may cost half
+    // as much.
+    const bool exact = sizes().gradient == rows_;
+    excess = exact && step.failed ? 1 : std::min(step.curvature_noise / kTheta, 2.0) - 1;
+    hessian_ =
+        moved(hessian_, excess, static_cast<double>(least_.hessian), exact ? rows_ : sizes().gradient / 8);
+  }
+
+ private:
+  static constexpr double kTheta = 0.7;
+
+  double moved(double size, double excess, double least, Index most) const {
+    return std::max(least, std::min(size * std::exp(gain_ * excess), static_cast<double>(most)));
+  }
+
+  /// Whole SIMD tiles on one or two ranks. Beyond half the rows, all of them cost little more and have no
+  /// noise.
+  Index rounded(double wanted, Index least) const {
+    constexpr Index kGranule = 32;
+    const Index size = std::max(least, static_cast<Index>(wanted) / kGranule * kGranule);
+    return 2 * wanted > static_cast<double>(rows_) ? rows_ : size;
+  }
+
+  BatchSizes least_;
+  Index rows_;
+  double gain_;
+  double target_share_;  ///< Of noise in ‖ĝ‖².
+  double floor_ = static_cast<double>(least_.gradient);
+  double gradient_ = floor_;
+  double hessian_ = static_cast<double>(least_.hessian);
+  RunningMean<double> noise_;
+  RunningMean<double> power_;
+};
+
+}  // namespace
+
+std::unique_ptr<BatchRule> make_variance_rule(BatchSizes least, Index rows, double momentum) {
+  return std::make_unique<VarianceRule>(least, rows, momentum);
+}
+
+}  // namespace cubimax

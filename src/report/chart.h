@@ -1,0 +1,32 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+namespace cubimax {
+
+/// One run's values, with their place on each panel's horizontal axis.
+struct Series {
+  std::string name;
+  std::size_t style = 0;  ///< A run keeps its colour and dashes in every chart.
+  std::vector<double> values;
+  std::vector<std::vector<double>> positions;
+};
+
+/// One quantity in a row of panels, which differ in their horizontal axis.
+struct Chart {
+  std::string id;
+  std::string title;
+  std::string value_label;
+  std::vector<std::string> position_labels;
+  std::vector<Series> series;
+};
+
+/// An SVG image that stands alone. An axis is logarithmic where its values span a wide range. Long series are
+/// averaged in bins of about a pixel, and values that aren't finite are left out.
+std::string draw_chart(const Chart& chart);
+
+/// Colour `index` of Okabe and Ito's palette, which colour-blind readers can tell apart.
+const char* palette_colour(std::size_t index);
+
+}  // namespace cubimax

@@ -1,0 +1,152 @@
+#include "report/page.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+#include <set>
+
+#include "report/example_gallery.h"
+#include "report/markup.h"
+
+namespace cubimax {
+namespace {
+
+constexpr const char* kHead = R"(<!DOCTYPE html>
+<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
+<title>cubimax report</title>
+<style>
+body { font: 15px/1.45 sans-serif; color: #222; background: #fff; max-width: 1100px; margin: 2em auto; padding: 0 1em; }
+section { overflow-x: auto; }
+svg { display: block; width: 100%; min-width: 760px; margin: 1em 0; }
+table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums; }
+th, td { padding: 3px 10px; text-align: left; border-bottom: 1px solid #ddd; }
+.bar { display: flex; width: 420px; height: 16px; }
+.key { display: inline-block; width: 11px; height: 11px; margin-right: 5px; }
+.examples td { text-align: center; }
+.examples img { display: block; width: 84px; image-rendering: pixelated; }
+summary { cursor: pointer; font-weight: bold; margin: .4em 0; }
+</style></head><body><h1>cubimax report</h1>
+)";
+
+std::string section(const std::string& title, const std::string& content) {
+  return content.empty() ? "" : fmt::format("<section><h2>{}</h2>\n{}\n</section>\n", title, content);
+}
+
+std::string number_cell(double value, int digits) {
+  return std::isfinite(value) ? fmt::format("<td>{:.{}g}</td>", value, digits) : "<td>–</td>";
+}
+
+std::string results(const std::vector<RunRecord>& runs) {
+  struct Column {
+    const char* title;
+    const char* key;
+    int digits;
+  };
+  std::vector<Column> columns = {{"ranks", "ranks", 9},
+                                 {"iterations", "iterations", 12},
+                                 {"seconds", "seconds/solve", 3},
+                                 {"Φ", "phi", 6},
+                                 {"gradient norm", "gradient_norm", 3},
+                                 {"test Φ", "test/phi", 4},
+                                 {"clean accuracy", "test/accuracy", 4},
+                                 {"robust accuracy", "test/robust_accuracy", 4}};
+  std::erase_if(columns, [&](const Column& column) {
+    return std::ranges::none_of(runs, [&](const RunRecord& run) { return run.figures.contains(column.key); });
+  });
+  std::string html = "<table><tr><th>run</th><th>status</th>";
+  for (const Column& column : columns) html += fmt::format("<th>{}</th>", column.title);
+  for (const RunRecord& run : runs) {
+    html += fmt::format("</tr>\n<tr><td>{}</td><td>{}</td>", escaped(run.name), escaped(run.status));
+    for (const Column& column : columns) html += number_cell(run.figure(column.key), column.digits);
+  }
+  html += "</tr></table>";
+  if (std::ranges::count(runs, "unfinished", &RunRecord::status) > 0)
+    html += "<p>An unfinished run is still going, or was cut off.</p>";
+  return html;
+}
+
+std::string time_split(const std::vector<RunRecord>& runs) {
+  const std::vector<std::string> parts = {"compute", "communication", "serial"};
+  std::string rows;
+  for (const RunRecord& run : runs) {
+    if (!run.figures.contains("seconds/compute")) continue;
+    std::string bar;
+    rows += fmt::format("<tr><td>{}</td>", escaped(run.name));
+    for (std::size_t i = 0; i < parts.size(); ++i) {
+      const double seconds = run.figure("seconds/" + parts[i]);
+      rows += number_cell(seconds, 3);
+      const double share = seconds > 0 ? seconds / run.figure("seconds/solve") : 0;
+      bar += fmt::format(R"(<div title="{}" style="width:{:.1f}%;background:{}"></div>)", parts[i],
+                         100 * share, palette_colour(i));
+    }
+    rows += fmt::format(R"(<td><div class="bar">{}</div></td>{}{}</tr>)", bar,
+                        number_cell(run.figure("seconds/io"), 3),
+                        number_cell(run.figure("seconds/evaluation"), 3));
+  }
+  if (rows.empty()) return "";
+  std::string html =
+      "<p>Seconds on rank 0. I/O and evaluation lie outside the solve's clock.</p><table><tr><th>run</th>";
+  for (std::size_t i = 0; i < parts.size(); ++i) {
+    html += fmt::format(R"(<th><span class="key" style="background:{}"></span>{}</th>)", palette_colour(i),
+                        parts[i]);
+  }
+  return html + "<th>shares of the solve</th><th>I/O</th><th>evaluation</th></tr>" + rows + "</table>";
+}
+
+/// A row per option. Those that differ have a column per run.
+std::string options(const std::vector<RunRecord>& runs) {
+  std::set<std::string> names;
+  for (const RunRecord& run : runs) {
+    for (const auto& [name, value] : run.options) names.insert(name);
+  }
+  names.erase("output");
+  std::string differing;
+  std::string shared;
+  for (const std::string& name : names) {
+    std::set<std::string> values;
+    std::string cells;
+    for (const RunRecord& run : runs) {
+      const std::string value = run.options.contains(name) ? run.options.at(name) : "–";
+      values.insert(value);
+      cells += fmt::format("<td>{}</td>", escaped(value.size() > 200 ? value.substr(0, 200) + "…" : value));
+      if (runs.size() > 1 && &run == &runs.back() && values.size() > 1)
+        differing += fmt::format("<tr><th>{}</th>{}</tr>\n", escaped(name), cells);
+    }
+    if (values.size() == 1)
+      shared += fmt::format("<tr><th>{}</th>{}</tr>\n", escaped(name), cells.substr(cells.rfind("<td>")));
+  }
+  std::string header = "<tr><th></th>";
+  for (const RunRecord& run : runs) header += fmt::format("<th>{}</th>", escaped(run.name));
+  return section("Options that differ",
+                 differing.empty()
+                     ? ""
+                     : fmt::format(R"(<table id="differing">{}</tr>{}</table>)", header, differing)) +
+         section(runs.size() > 1 ? "Options in common" : "Options", fmt::format("<table>{}</table>", shared));
+}
+
+std::string galleries(const std::vector<RunRecord>& runs) {
+  std::string html;
+  for (const RunRecord& run : runs) {
+    const std::string gallery = run.result ? example_gallery(*run.result) : "";
+    if (gallery.empty()) continue;
+    html += fmt::format("<details{}><summary>{}</summary>{}</details>\n", html.empty() ? " open" : "",
+                        escaped(run.name), gallery);
+  }
+  return html;
+}
+
+}  // namespace
+
+std::string report_page(const std::vector<RunRecord>& runs, const std::vector<Chart>& charts) {
+  std::string figures;
+  for (const Chart& chart : charts) figures += draw_chart(chart);
+  if (!figures.empty())
+    figures.insert(0, "<p>An oracle call is one sample's gradient or Hessian-vector product.</p>");
+  return kHead + section("Results", results(runs)) + section("Progress", figures) +
+         section("Where the time went", time_split(runs)) +
+         section("Examples before and after the attack", galleries(runs)) + options(runs) +
+         "</body></html>\n";
+}
+
+}  // namespace cubimax

@@ -1,0 +1,92 @@
+#include "report/run_charts.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "base/text.h"
+
+namespace cubimax {
+namespace {
+
+struct Quantity {
+  const char* id;
+  const char* title;
+  const char* label;
+  const char* column;
+  bool evaluated;
+};
+
+constexpr Quantity kQuantities[] = {
+    {"evaluated-phi", "Φ, evaluated on the test set, or on the training set if there is none", "Φ", "phi",
+     true},
+    {"robust-accuracy", "Robust accuracy", "accuracy under attack", "robust_accuracy", true},
+    {"accuracy", "Clean accuracy", "accuracy", "accuracy", true},
+    {"phi", "Φ, as each gradient batch estimates it", "Φ", "phi", false},
+    {"gradient-norm", "Gradient norm on each batch", "gradient norm", "gradient_norm", false},
+    {"eta", "η, or the step size", "η", "eta", false},
+    {"gradient-batch", "Gradient batch", "samples", "gradient_batch", false},
+    {"hessian-batch", "Hessian batch", "samples", "hessian_batch", false},
+};
+
+/// A run without evaluations along the way has one, in its summary.
+NumberTable final_evaluation(const RunRecord& run, const std::string& column) {
+  if (!run.figures.contains("test/" + column)) return {};
+  return {{column, {run.figure("test/" + column)}},
+          {"iteration", {run.figure("iterations")}},
+          {"seconds", {run.figure("seconds/solve")}},
+          {"gradient_samples", {run.figure("gradient_samples")}},
+          {"hvp_samples", {run.figure("hvp_samples")}}};
+}
+
+void add_series(const NumberTable& table, const std::string& column, const std::string& name,
+                std::size_t style, Chart& chart) {
+  if (!table.contains(column) || table.at(column).empty()) return;
+  const std::vector<double>& values = table.at(column);
+  if (column == "hessian_batch" && std::ranges::max(values) == 0) return;
+  std::vector<double> calls = table.at("gradient_samples");
+  std::ranges::transform(calls, table.at("hvp_samples"), calls.begin(), std::plus<>());
+  Series series{name, style, values, {table.at("iteration"), calls, table.at("seconds")}};
+  // An iteration that takes no step has no η and no Hessian batch.
+  if (column == "eta" || column == "hessian_batch") std::ranges::replace(series.values, 0.0, std::nan(""));
+  chart.series.push_back(std::move(series));
+}
+
+/// A Φ below 0 can't have a logarithmic axis, but its distance from the best result can.
+void add_gap_chart(const std::vector<RunRecord>& runs, std::vector<Chart>& charts) {
+  double best = 0;
+  for (const RunRecord& run : runs) best = std::fmin(best, run.figure("phi"));
+  const auto source = std::ranges::find_if(charts, [&](const Chart& chart) {
+    return chart.value_label == "Φ" && chart.series.size() == runs.size();
+  });
+  if (best == 0 || source == charts.end()) return;
+  Chart gap = *source;
+  gap.id = "gap";
+  gap.title = fmt::format("Distance of Φ from the best final value, {:.9g}", best);
+  gap.value_label = "|Φ − best|";
+  for (Series& series : gap.series) {
+    for (double& value : series.values) value = std::abs(value - best);
+  }
+  charts.insert(source + 1, gap);
+}
+
+}  // namespace
+
+std::vector<Chart> charts_of(const std::vector<RunRecord>& runs) {
+  std::vector<Chart> charts;
+  for (const Quantity& quantity : kQuantities) {
+    Chart chart{quantity.id, quantity.title, quantity.label, {"iterations", "oracle calls", "seconds"}};
+    for (std::size_t i = 0; i < runs.size(); ++i) {
+      const RunRecord& run = runs[i];
+      if (quantity.evaluated && run.evaluations.empty()) {
+        add_series(final_evaluation(run, quantity.column), quantity.column, run.name, i, chart);
+      } else {
+        add_series(quantity.evaluated ? run.evaluations : run.trace, quantity.column, run.name, i, chart);
+      }
+    }
+    if (!chart.series.empty()) charts.push_back(std::move(chart));
+  }
+  add_gap_chart(runs, charts);
+  return charts;
+}
+
+}  // namespace cubimax

@@ -1,0 +1,32 @@
+#pragma once
+
+#include <functional>
+
+#include "io/line_writer.h"
+#include "methods/minimize.h"
+#include "run/task.h"
+
+namespace cubimax {
+
+/// Writes evaluations.csv: the figures of x at the start, at every interval, and at the end.
+class EvaluationWriter final : public Observer {
+ public:
+  EvaluationWriter(const std::filesystem::path& path, const Interval& interval,
+                   std::function<Scores(const Vector&)> score, const Vector& start);
+
+  void notify(const IterationRecord& record, const Vector& x) override;
+  /// Adds the last iteration, unless it has its row.
+  void finish(const Vector& x);
+
+ private:
+  void write(const Vector& x);
+
+  LineWriter file_;
+  Interval interval_;
+  std::function<Scores(const Vector&)> score_;
+  IterationRecord last_;
+  Index written_iteration_ = -1;
+  double next_ = 0;
+};
+
+}  // namespace cubimax
