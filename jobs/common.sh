@@ -106,3 +106,33 @@ python_environment() {
   fi
   echo "$folder"
 }
+
+# solve_into FOLDER OPTION...: one run of an experiment, logged beside its folder. A finished run is kept, so an
+# interrupted experiment goes on where it stopped. A run that diverges is a result too.
+solve_into() {
+  local folder=$1 status=0
+  shift
+  if [[ ! -f $folder/summary.json ]]; then
+    mkdir -p "$(dirname "$folder")"
+    on_ranks "${RANKS:-$(usable_cores)}" "$CUBIMAX" solve --output "$folder" --overwrite "$@" >"$folder.log" 2>&1 || status=$?
+    ((status == 0 || status == 3)) || fail "$(grep -m 1 '^cubimax: ' "$folder.log" || echo "the run failed.") See $folder.log."
+  fi
+  "$CUBIMAX" info "$folder" | sed -n '1,4{/^  work/!p}'
+}
+
+# report_on FOLDER RUN...: writes FOLDER.html, and its charts into FOLDER/figures.
+report_on() {
+  local folder=$1
+  shift
+  "$CUBIMAX" report "${@/#/$folder/}" --output "$folder.html" --figures "$folder/figures"
+}
+
+# use_cubimax [USE...]: installs packages and builds the command, unless CUBIMAX_COMMAND names one.
+use_cubimax() {
+  if [[ -n ${CUBIMAX_COMMAND:-} ]]; then
+    CUBIMAX=$CUBIMAX_COMMAND
+  else
+    install_packages build "$@"
+    build cubimax_command
+  fi
+}

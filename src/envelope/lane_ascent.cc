@@ -30,11 +30,12 @@ class LaneProgress {
     return lengths;
   }
 
-  /// A lane whose value has fallen has crossed a kink, and halves its step.
-  void review(const LaneValues& before, const LaneValues& after) {
+  /// A lane that gained far less than its slope promised has crossed a kink, and halves its step.
+  void review(const LaneValues& before, const LaneValues& after, const LaneValues& squares, double rate) {
     for (Index lane = 0; lane < count_; ++lane) {
-      const float rounding = 1e-6F * (1 + std::abs(before[lane]));
-      if (after[lane] < before[lane] - rounding) share_[lane] /= 2;
+      const float rounding = 3e-7F * (1 + std::abs(before[lane]));
+      const double promised = rate * share_[lane] * squares[lane];
+      if (after[lane] - before[lane] + rounding < 0.1 * promised) share_[lane] /= 2;
     }
   }
 
@@ -64,7 +65,8 @@ LaneValues LaneAscent::run(SampleTile& tile, Index count, const Effort& effort) 
   for (Index k = 0; k < effort.ascent.steps; ++k) {
     tile.gradient_y(gradient_);
     cost_.gradients += static_cast<Index>(active.count());
-    progress.retire(k, vectors_.dot(gradient_, gradient_));
+    const LaneValues squares = vectors_.dot(gradient_, gradient_);
+    progress.retire(k, squares);
     if (active.none()) break;
     cost_.steps += static_cast<Index>(active.count());
 
@@ -80,7 +82,7 @@ LaneValues LaneAscent::run(SampleTile& tile, Index count, const Effort& effort) 
       vectors_.add(masked(AscentSchedule::averaging_share(k), active), y, memory_);
     }
     const LaneValues before = std::exchange(values, tile.evaluate());
-    progress.review(before, values);
+    progress.review(before, values, squares, schedule.rate(k));
   }
   if (kind != AscentKind::stochastic) return values;
   y = memory_;

@@ -23,7 +23,7 @@ constexpr std::size_t kColours = 7;
 std::string stroke(std::size_t style) {
   constexpr const char* kDashes[] = {"none", "7 3", "2 3", "9 3 2 3"};
   return fmt::format(R"(stroke="{}" stroke-width="1.8" stroke-dasharray="{}" fill="none")",
-                     palette_colour(style), kDashes[style / 2 % 4]);
+                     palette_colour(style), kDashes[style % 4]);
 }
 
 struct Extent {
@@ -104,7 +104,7 @@ class Panel {
     for (std::size_t i = 0; i < positions.size(); ++i) {
       const double at = x(positions[i]);
       if (!std::isfinite(at) || !std::isfinite(series.values[i])) continue;
-      if (count > 0 && std::abs(at - sum_x / count) > 1.5) close_bin();
+      if (positions.size() < 100 || std::abs(at - sum_x / count) > 1.5) close_bin();
       sum_x += at;
       sum_y += y(series.values[i]);
       ++count;

@@ -36,6 +36,14 @@ def solve_refused(*words, **options):
         ("--method adam --hessian-batch 8", ["--hessian-batch"]),
         ("--learning-rate 0.1", ["--learning-rate"]),
         ("--train-samples 1001", ["--train-samples", "1000"]),
+        ("--mu 0", ["--mu"]),
+        ("--mu 2 --lipschitz1 1", ["--mu", "--lipschitz1"]),
+        ("--lipschitz2 1", ["--lipschitz2", "--mu"]),
+        ("--method cubic-stochastic --delta 1", ["--delta"]),
+        ("--method gda --batch-rule theorem", ["--batch-rule theorem", "gda"]),
+        ("--method fr --subproblem dense", ["--subproblem"]),
+        ("--perturbation 1", ["--perturbation", "--subproblem gda"]),
+        ("--evaluate-every 1.5", ["--evaluate-every"]),
         ("--config missing.ini", ["missing.ini"]),
     ],
 )
@@ -46,6 +54,7 @@ def test_bad_options(synthetic, options, naming):
 @pytest.mark.parametrize("ranks", RANKS)
 def test_options_that_do_not_fit_together(images, ranks):
     solve_refused(*images, "--hidden", "4", naming=["--hidden", "mlp"], ranks=ranks)
+    solve_refused(*images, "--subproblem", "dense", naming=["dense", "variables", "lanczos"], ranks=ranks)
     solve_refused(*images, "--y0", "1", naming=["--y0", "shared"], ranks=ranks)
     solve_refused(*images[2:], naming=["--problem"], ranks=ranks)
     solve_refused("--problem", "synthetic", *images[2:], naming=["[N, 2]"], ranks=ranks)
@@ -121,6 +130,8 @@ def test_a_diverged_run_exits_3_with_its_last_good_x(request, problem, rate, ran
 def test_evaluate_and_info_need_a_run_and_fitting_data(synthetic, images):
     Path("folder").mkdir()
     refused("evaluate", "folder", naming=["not a run"], ranks=2)
+    refused("certify", "folder", naming=["not a run"], ranks=2)
+    refused("report", "folder", "--output", "page.html", naming=["not a run"], ranks=2)
     refused("info", "folder", naming=["not a run"])
     solve(*synthetic)
     refused("evaluate", "run", "--split", "test", naming=["/test/features"], ranks=2)

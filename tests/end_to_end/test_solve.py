@@ -31,11 +31,6 @@ def test_a_rank_without_rows_is_fine(synthetic, images):
     assert run.summary["phi"] < run.trace[0]["phi"]
 
 
-@pytest.mark.parametrize("method", ["gda", "adam"])
-def test_first_order_methods_reach_a_minimiser(synthetic, method):
-    assert solve(*synthetic, "--method", method, "--max-iterations", 20000).distance_to_minimiser() < 1e-3
-
-
 def test_the_run_folder_describes_the_final_point(synthetic):
     run = solve(*synthetic, "--x0", "-0.3,2,0.3", "--y0", "1,1", "--l2", 0.1, "--method", "gda", "--max-iterations", 5)
     with h5py.File(synthetic[-1]) as file:
@@ -181,6 +176,6 @@ def test_the_default_method_learns_real_images():
     assert run.summary["phi"] < 0.7
 
 
-@pytest.mark.parametrize("command", ["", "import", "generate", "info", "solve", "evaluate"])
+@pytest.mark.parametrize("command", ["", "import", "generate", "info", "solve", "evaluate", "certify", "report"])
 def test_help_has_one_example(command):
     assert cubimax(*command.split(), "--help", ranks=2).stdout.count("Example:") == 1

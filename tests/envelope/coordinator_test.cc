@@ -6,8 +6,7 @@ namespace cubimax {
 namespace {
 
 /// Every figure that an iteration takes from the envelope.
-Vector all_figures(Envelope& envelope, const Vector& x, Index batch) {
-  const Effort effort{{4, 0.01}, {4, 0.01}};
+Vector all_figures(Envelope& envelope, const Vector& x, Index batch, const Effort& effort) {
   const Draw hessian{Purpose::hessian_batch, 3, (batch + 1) / 2};
   const Gradient gradient = envelope.gradient(x, {Purpose::gradient_batch, 3, batch}, effort);
   envelope.product(x, hessian, effort);
@@ -25,9 +24,25 @@ Vector all_figures(Envelope& envelope, const Vector& x, Index batch) {
 template <class Setup>
 void expect_same_as_one_rank(Setup& spread, Setup& alone, const Vector& x, Index batch) {
   coordinate(spread.communicator, spread.envelope, [&](Envelope& envelope) {
-    const Eigen::ArrayXd expected = all_figures(alone.envelope, x, batch);
-    const Eigen::ArrayXd actual = all_figures(envelope, x, batch);
-    EXPECT_TRUE(((actual - expected).abs() <= 1e-12 * (1 + expected.abs())).all()) << "batch " << batch;
+    Effort effort{{4, 0.01}, {4, 0.01}};
+    const auto compare = [&](const Vector& point) {
+      const Eigen::ArrayXd expected = all_figures(alone.envelope, point, batch, effort);
+      const Eigen::ArrayXd actual = all_figures(envelope, point, batch, effort);
+      EXPECT_TRUE(((actual - expected).abs() <= 1e-12 * (1 + expected.abs())).all()) << "batch " << batch;
+    };
+    compare(x);
+    effort = {.ascent = effort.ascent,
+              .solve = effort.solve,
+              .ascent_kind = AscentKind::stochastic,
+              .inverse = InverseKind::chebyshev,
+              .mu = 1,
+              .lipschitz1 = 5,
+              .coupling = Coupling::total_derivative,
+              .separate_batches = true};
+    compare(1.1 * x);
+    effort.ascent_kind = AscentKind::nesterov;
+    effort.coupling = Coupling::follow_ridge;
+    compare(1.2 * x);
   });
 }
 

@@ -9,6 +9,7 @@ struct DenseAnswer {
   Vector g;
   Matrix schur;
   Index nonconcave = 0;
+  double least_concavity = 1e9;
   double residual = 0;  ///< The largest ‖∇2 f_i‖
 };
 
@@ -28,6 +29,7 @@ DenseAnswer dense_answer(const AdversarialSetup& setup, const Vector& x, double 
     const Matrix h = numeric_hessian(f, point);
     Spectrum inverse = symmetric_spectrum(-h.bottomRightCorner(ny, ny));
     const double least = inverse.values[0];
+    answer.least_concavity = std::min(answer.least_concavity, least);
     if (least <= 0) ++answer.nonconcave;
     inverse.values = (inverse.values.array() + std::max(std::abs(least), 0.1 * penalty) - least).inverse();
     answer.phi += static_cast<double>(f(point.cast<long double>())) / rows;
@@ -84,6 +86,8 @@ TEST(PerSampleEnvelope, CountsAndDampsSamplesThatAreNotConcave) {
   EXPECT_LT(relative_gap(schur_by_products(setup.envelope, unmoved), expected.schur), 1e-3);
   EXPECT_EQ(setup.envelope.work().nonconcave_samples, expected.nonconcave);
   EXPECT_EQ(setup.envelope.work().examined_samples, 21);
+  EXPECT_NEAR(setup.envelope.inner_bounds({Purpose::hessian_batch, 1, 21}, unmoved).least,
+              expected.least_concavity, 1e-4);
 }
 
 TEST(PerSampleEnvelope, AnAscentEndsOnItsResidualOrItsCap) {

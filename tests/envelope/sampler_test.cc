@@ -4,12 +4,13 @@ namespace cubimax {
 namespace {
 
 /// The groups of all ranks, in order.
-std::vector<std::vector<Index>> groups_over_ranks(Index rows, int ranks, const Draw& draw) {
+std::vector<std::vector<Index>> groups_over_ranks(Index rows, int ranks, const Draw& draw,
+                                                  Sampling sampling = Sampling::stratified) {
   const Partition partition(rows, ranks);
   std::vector<std::vector<Index>> groups;
   for (int rank = 0; rank < ranks; ++rank) {
     Batch batch;
-    Sampler(partition, rank, 1).draw(draw, 10, batch);
+    Sampler(partition, rank, 1, sampling).draw(draw, 10, batch);
     const Range own = partition.rows_of(rank);
     for (const Index row : batch.rows) EXPECT_TRUE(row >= own.begin && row < own.end);
     for (const auto [begin, middle, end] : batch.pairs) {
@@ -51,6 +52,21 @@ TEST(Sampler, GivesEveryRowTheSameChance) {
     for (const Index row : sorted_rows(10, 1, {Purpose::gradient_batch, iteration, 3})) ++counts[row];
   }
   EXPECT_LT((counts.array() / kDraws - 0.3).abs().maxCoeff(), 0.015);
+}
+
+TEST(Sampler, WithReplacementCountsAreBinomialAtEveryRankCount) {
+  constexpr Index kDraws = 3000;
+  Eigen::ArrayXd in_first_half = Eigen::ArrayXd::Zero(kDraws);
+  for (Index i = 0; i < kDraws; ++i) {
+    const Draw draw{Purpose::gradient_batch, i, 20};
+    const auto groups = groups_over_ranks(100, 1, draw, Sampling::replacement);
+    ASSERT_EQ(groups, groups_over_ranks(100, 3, draw, Sampling::replacement));
+    for (const auto& group : groups)
+      in_first_half[i] +=
+          static_cast<double>(std::ranges::count_if(group, [](Index row) { return row < 50; }));
+  }
+  EXPECT_NEAR(in_first_half.mean(), 10, 0.15);
+  EXPECT_NEAR((in_first_half - 10).square().mean(), 5, 0.4);
 }
 
 TEST(Sampler, PurposesAndIterationsDiffer) {

@@ -1,28 +1,9 @@
 #include "methods/minimize.h"
 
-#include "support/fixtures.h"
+#include "support/history.h"
 
 namespace cubimax {
 namespace {
-
-struct History final : Observer {
-  void notify(const IterationRecord& record, const Vector& /*x*/) override { records.push_back(record); }
-  std::vector<IterationRecord> records;
-};
-
-Outcome run_method(const SolverOptions& options, Envelope& envelope, const Vector& x, History& history,
-                   const std::vector<LayerLayout>& layers = {}) {
-  const auto kernels = simd_kernels();
-  const auto method = make_method(options, envelope, layers, *kernels);
-  const std::array<Observer*, 1> observers = {&history};
-  return minimize(options, envelope, *method, x, observers);
-}
-
-SolverOptions options_for(MethodKind method, Index iterations, const ProblemTraits& problem = {}) {
-  SolverOptions options = default_solver_options(method, problem);
-  options.budget.iterations = iterations;
-  return options;
-}
 
 TEST(Cubic, ConvergesFromAnyStartAndAnyEta) {
   Dice dice(8);

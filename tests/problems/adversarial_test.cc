@@ -126,7 +126,11 @@ TEST(Attack, IsFortyStepsOnEachSample) {
       expected += static_cast<double>(of_input(input.cast<long double>()));
     }
     const Eigen::VectorXf weights = setup.x.cast<float>();
-    EXPECT_NEAR(setup.problem.attack(weights.data()).value, expected, 1e-4);
+    std::vector<Index> rows(19);
+    std::iota(rows.begin(), rows.end(), 0);
+    double total = 0;
+    for (const auto& attacked : setup.problem.attack(weights.data(), rows)) total += attacked.value;
+    EXPECT_NEAR(total, expected, 1e-4);
   }
 }
 
