@@ -1,5 +1,7 @@
 #include "envelope/lane_ascent.h"
 
+#include <limits>
+
 #include "envelope/inner_schedules.h"
 
 namespace cubimax {
@@ -8,8 +10,13 @@ namespace {
 /// Which lanes still ascend, and with what share of the full step.
 class LaneProgress {
  public:
-  LaneProgress(Index count, double tolerance, double concavity)
-      : active_(first_lanes(count)), count_(count), tolerance_(tolerance), concavity_(concavity) {}
+  /// `sizes` is ‖y_i‖². Rounding y to float32 leaves a residual that no step can remove.
+  LaneProgress(Index count, double tolerance, double concavity, const LaneValues& sizes)
+      : active_(first_lanes(count)), count_(count), tolerance_(tolerance), concavity_(concavity) {
+    const double rounding = concavity * std::numeric_limits<float>::epsilon() / 2;
+    for (Index lane = 0; lane < count; ++lane)
+      goal_[lane] = static_cast<float>(rounding * rounding * sizes[lane]);
+  }
 
   const LaneMask& active() const { return active_; }
 
@@ -17,9 +24,8 @@ class LaneProgress {
   void retire(Index k, const LaneValues& squares) {
     for (Index lane = 0; lane < count_; ++lane) {
       // A sample that could gain under 1/200 of a unit of loss needs no more accuracy than one that could.
-      if (k == 0)
-        goal_[lane] =
-            static_cast<float>(tolerance_ * tolerance_ * std::max<double>(squares[lane], 0.01 * concavity_));
+      const double wanted = tolerance_ * tolerance_ * std::max<double>(squares[lane], 0.01 * concavity_);
+      if (k == 0) goal_[lane] = std::max(goal_[lane], static_cast<float>(wanted));
       if (!(share_[lane] * share_[lane] * squares[lane] > goal_[lane])) active_.reset(lane);
     }
   }
@@ -54,7 +60,7 @@ LaneValues LaneAscent::run(SampleTile& tile, Index count, const Effort& effort) 
   const AscentKind kind = effort.ascent_kind.value_or(AscentKind::gradient);
   // The loss seldom takes away more than half of the concavity.
   const AscentSchedule schedule(kind, effort, {concavity_ / 2, concavity_});
-  LaneProgress progress(count, effort.ascent.tolerance, concavity_);
+  LaneProgress progress(count, effort.ascent.tolerance, concavity_, vectors_.dot(tile.y(), tile.y()));
   const LaneMask& active = progress.active();
   Tile& y = tile.y();
   LaneValues values = tile.evaluate();

@@ -190,7 +190,9 @@ Change PerSampleEnvelope::change(const Vector& x, const Draw& draw, const Effort
         add_change(batch.values[samples.begin + lane], values[lane]);
     });
   });
-  return change_from_sums(x, draw, std::numeric_limits<float>::epsilon());
+  // An ascent leaves a share of its gain that goes with the square of its residual.
+  const double unfinished = 0.01 * effort.ascent.tolerance * effort.ascent.tolerance;
+  return change_from_sums(x, draw, std::numeric_limits<float>::epsilon() + unfinished);
 }
 
 }  // namespace cubimax

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "methods/adaptive_eta.h"
 #include "methods/method.h"
 #include "methods/metric.h"
 #include "methods/running_mean.h"
@@ -19,16 +20,18 @@ class Cubic final : public Method {
  private:
   /// The step in the metric's coordinates.
   CubicStep solve_model(const Iterate& iterate, const Draw& hessian_draw, Metric& metric, double eta);
-  /// Accepts or rejects the step, and adapts η.
-  void judge(const Change& change, double predicted, Step& step);
+  /// Whether to take Newton-like steps: no momentum, many Lanczos steps and exact inner solves. That needs an
+  /// exact gradient. Where momentum is in use, it pays only once the gradient is small too.
+  bool is_polishing(Index batch) const;
 
   SolverOptions options_;
   Envelope& envelope_;
   std::unique_ptr<Metric> metric_;
   std::unique_ptr<Subproblem> subproblem_;
   RunningMean<Vector> momentum_;
-  double eta_;
-  RunningMean<double> relative_error_{0.8, 0};  ///< Of a measured decrease, over the predicted one.
+  AdaptiveEta eta_;
+  double largest_gradient_ = 0;
+  bool gradient_is_small_ = false;
 };
 
 }  // namespace cubimax

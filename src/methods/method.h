@@ -29,7 +29,9 @@ struct Step {
   /// That error over the curvature that bounded the step, the cubic term's included.
   double curvature_noise = 0;
   bool failed = false;  ///< Φ̂ fell by less than a tenth of what the model predicted.
-  bool last = false;    ///< The method's own stop rule has fired.
+  bool needs_curvature =
+      false;          ///< The gradient was exact, so the Hessian is to blame for a poor prediction.
+  bool last = false;  ///< The method's own stop rule has fired.
 };
 
 Step step_from_model(const CubicStep& model, double eta, Index hessian_batch);

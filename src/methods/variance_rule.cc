@@ -39,12 +39,15 @@ class VarianceRule final : public BatchRule {
     }
     gradient_ = moved(gradient_, excess, floor_, rows_);
 
-    // A Hessian sample costs about four gradient samples. While the gradient is sampled, they may cost half
-    // as much.
-    const bool exact = sizes().gradient == rows_;
-    excess = exact && step.failed ? 1 : std::min(step.curvature_noise / kTheta, 2.0) - 1;
-    hessian_ =
-        moved(hessian_, excess, static_cast<double>(least_.hessian), exact ? rows_ : sizes().gradient / 8);
+    if (step.needs_curvature) {
+      hessian_ = std::min(2 * hessian_, static_cast<double>(rows_));
+      return;
+    }
+    // A Hessian sample costs about four gradient samples. Noise alone lets them cost half as much in all.
+    const Index most =
+        std::max(sizes().gradient / 8, sizes().gradient == rows_ ? static_cast<Index>(hessian_) : 0);
+    hessian_ = moved(hessian_, std::min(step.curvature_noise / kTheta, 2.0) - 1,
+                     static_cast<double>(least_.hessian), most);
   }
 
  private:

@@ -27,6 +27,8 @@ std::string remedy(const SolverOptions& options) {
   std::string text = options.method == MethodKind::cn ? "a larger --damping" : "a smaller --eta";
   if (options.learning_rate > 0) text = "a smaller --learning-rate";
   if (options.effort.ascent_rate) text += " or a smaller --ascent-rate";
+  if (options.effort.inverse_rate) text += " or a smaller --inner-rate";
+  if (options.subproblem_rate) text += " or a smaller --subproblem-rate";
   if (options.effort.lipschitz1) text += " or a larger --lipschitz1";
   return text;
 }

@@ -1,8 +1,22 @@
 #include "subproblem/cubic_model.h"
 
+#include <algorithm>
 #include <cmath>
+#include <numeric>
 
 namespace cubimax {
+
+Spectrum trusted(Spectrum spectrum, const std::function<double(const Vector&)>& error_along) {
+  constexpr double kStandardErrors = 3;
+  const double lowest = spectrum.values[0];
+  if (lowest >= 0 || lowest < -kStandardErrors * error_along(spectrum.vectors.col(0))) return spectrum;
+
+  const Vector values = spectrum.values.cwiseAbs();
+  std::vector<Index> order(values.size());
+  std::iota(order.begin(), order.end(), 0);
+  std::ranges::sort(order, {}, [&](Index i) { return values[i]; });
+  return {values(order), spectrum.vectors(Eigen::all, order)};
+}
 
 CubicStep minimize_cubic_model(const Vector& g, const Spectrum& spectrum, double eta) {
   // The minimiser solves (G + σI) s = −g with ‖s‖ = 2ησ and G + σI ⪰ 0. Writing σ as the least admissible

@@ -19,6 +19,10 @@ struct CubicStep {
   double curvature_error = 0;
 };
 
+/// Negative curvature within its sampling error is mostly noise. This reflects the negative eigenvalues,
+/// unless the lowest lies well beyond the standard error that `error_along` gives for its eigenvector.
+Spectrum trusted(Spectrum spectrum, const std::function<double(const Vector&)>& error_along);
+
 /// The model's global minimiser, given G's eigendecomposition. It covers the hard case, in which g has no
 /// part along the most negative curvature.
 CubicStep minimize_cubic_model(const Vector& g, const Spectrum& spectrum, double eta);

@@ -1,31 +1,8 @@
 #include "subproblem/lanczos.h"
 
-#include <algorithm>
-#include <numeric>
-
 #include "subproblem/krylov_space.h"
 
 namespace cubimax {
-namespace {
-
-/// Reflects the negative Ritz values, unless the lowest one lies well beyond its sampling error.
-Spectrum trusted(Spectrum spectrum, const KrylovSpace& space, const Operator& op) {
-  constexpr double kStandardErrors = 3;
-  const double lowest = spectrum.values[0];
-  if (lowest >= 0) return spectrum;
-  double error = space.error(spectrum.vectors.col(0));
-  if (error > 0 && space.dimension() > 1) error = op(space.vector_at(spectrum.vectors.col(0))).error;
-  if (lowest < -kStandardErrors * error) return spectrum;
-
-  const Vector values = spectrum.values.cwiseAbs();
-  std::vector<Index> order(values.size());
-  std::iota(order.begin(), order.end(), 0);
-  std::ranges::sort(order, {}, [&](Index i) { return values[i]; });
-  return {values(order), spectrum.vectors(Eigen::all, order)};
-}
-
-}  // namespace
-
 Eigenpair lowest_eigenpair(const Operator& op, const Vector& start, const InnerLimit& limit) {
   // A random vector has so little of any one eigenvector that its first residuals can be small by chance.
   constexpr Index kFewestSteps = 20;
@@ -53,7 +30,11 @@ CubicStep lanczos_step(const Vector& g, const Operator& op, double eta, const In
     const Vector coordinates = minimize_cubic_model(space.coordinates_of(g), space.spectrum(), eta).s;
     if (space.residual(coordinates) <= limit.tolerance * g.norm() || !space.extend()) break;
   }
-  CubicStep step = minimize_cubic_model(space.coordinates_of(g), trusted(space.spectrum(), space, op), eta);
+  const Spectrum spectrum = trusted(space.spectrum(), [&](const Vector& coordinates) {
+    const double error = space.error(coordinates);
+    return error > 0 && space.dimension() > 1 ? op(space.vector_at(coordinates)).error : error;
+  });
+  CubicStep step = minimize_cubic_model(space.coordinates_of(g), spectrum, eta);
   step.curvature_error = space.error(step.s);
   step.s = space.vector_at(step.s);
   return step;

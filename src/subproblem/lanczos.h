@@ -15,7 +15,7 @@ Eigenpair lowest_eigenpair(const Operator& op, const Vector& start, const InnerL
 
 /// Minimises the cubic model over the Krylov space of g, until the model's gradient has fallen by
 /// `limit.tolerance`. That space misses the hard case, so the direction of `lowest_eigenpair` joins it when
-/// given. Negative curvature within its sampling error is mostly noise, and counts with its absolute value.
+/// given. Negative curvature counts as far as it is `trusted`.
 CubicStep lanczos_step(const Vector& g, const Operator& op, double eta, const InnerLimit& limit,
                        const Vector* lowest_direction);
 

@@ -41,7 +41,8 @@ class DenseSubproblem final : public Subproblem {
       errors[k] = product.error;
     }
     if (!schur.allFinite()) throw numerical_error("a Hessian-vector product is not finite");
-    CubicStep step = minimize_cubic_model(p.g, symmetric_spectrum(schur), p.eta);
+    const auto error_along = [&](const Vector& v) { return errors.isZero(0) ? 0 : p.op(v).error; };
+    CubicStep step = minimize_cubic_model(p.g, trusted(symmetric_spectrum(schur), error_along), p.eta);
     step.curvature_error =
         errors.allFinite() ? errors.dot(step.s.normalized().cwiseAbs2()) : errors.maxCoeff();
     return step;

@@ -57,6 +57,15 @@ TEST(Cubic, ConvergesOnAConvexNetworkByGrowingItsBatch) {
   EXPECT_EQ(history.records.back().gradient_batch, 900);
 }
 
+TEST(Cubic, FitsASetSoSmallThatEveryBatchIsAllOfIt) {
+  AdversarialSetup setup({Model::cnn, {}, Activation::relu, {1, 16, 16}, 3},
+                         {.rows = 48, .penalty = 200, .weight_scale = 1});
+  History history;
+  run_method(options_for(MethodKind::cubic, 100, {.network = true}), setup.envelope, setup.x, history,
+             setup.network.layouts());
+  EXPECT_LT(history.records.back().phi, 0.3);
+}
+
 TEST(Gda, StaysAtTheSaddleWithoutClaimingConvergence) {
   SyntheticSetup setup(1000);
   History history;
@@ -67,13 +76,13 @@ TEST(Gda, StaysAtTheSaddleWithoutClaimingConvergence) {
   EXPECT_LT(outcome.work.gradient_samples, 300 * 1000);  // It didn't look at all rows every time.
 }
 
-TEST(Adam, StartsWithASignStepAndDecaysOverItsBudget) {
+TEST(Adam, StartsWithASmallSignStepAndDecaysOverItsBudget) {
   SyntheticSetup setup(1000);
   SolverOptions options = options_for(MethodKind::adam, 100);
   options.tolerance = 0;
   History history;
   run_method(options, setup.envelope, Vector::Ones(3), history);
-  EXPECT_NEAR(history.records[0].step_norm, options.learning_rate * std::sqrt(3), 1e-8);
+  EXPECT_NEAR(history.records[0].step_norm, options.learning_rate / 100 * std::sqrt(3), 1e-8);
   EXPECT_NEAR(history.records[50].eta, options.learning_rate / 2, 1e-12);
   EXPECT_LT(history.records[99].eta, options.learning_rate / 1000);
 }
