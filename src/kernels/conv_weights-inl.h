@@ -81,6 +81,22 @@ inline void add_patches_to_filter(const ConvShape& shape, const float* samples, 
   }
 }
 
+/// A stretch of one filter's outputs, by sample, for a block of lanes.
+struct WindowRows {
+  static constexpr Index kCapacity = 272;
+  alignas(64) float values[kBlock][kCapacity] = {};
+
+  /// `outputs` points to the block's first lane in the stretch's first window.
+  void fill(const float* outputs, Index count) {
+    for (Index first = 0; first < count; first += kBlock) {
+      const float* block[kBlock];
+      CUBIMAX_UNROLL for (Index i = 0; i < kBlock; ++i) block[i] =
+          outputs + std::min(first + i, count - 1) * kLanes;
+      transpose_block(block, values[0] + first, kCapacity);
+    }
+  }
+};
+
 inline void convolution_weight_gradient(const ConvShape shape, const float* samples, const float* delta,
                                         const float* choice, Range lanes, float* gradient) {
   const hn::RebindToSigned<Tag> tag;
@@ -100,17 +116,22 @@ inline void convolution_weight_gradient(const ConvShape shape, const float* samp
   const auto last_column = hn::Set(tag, integer(columns - 1));
 
   PatchList list;
+  WindowRows delta_rows;
+  WindowRows choice_rows;
   for (Index filter = 0; filter < shape.filters; ++filter, gradient += shape.filter_size()) {
     list.size = 0;
     for (Index lane = lanes.begin; lane < lanes.end; ++lane) {
       auto column = hn::Load(tag, first_columns);
       auto pixel = hn::Load(tag, first_pixels);
       for (Index first = 0; first < windows; first += kLanes) {
-        const auto sources = hn::ShiftLeft<hwy::FloorLog2(kLanes)>(
-            hn::Min(hn::Iota(tag, 0), hn::Set(tag, integer(windows - first - 1))));
-        const Index base = (filter * windows + first) * kLanes + lane;
-        const Vec deltas = hn::GatherIndex(Tag(), delta + base, sources);
-        const auto chosen = hn::ConvertTo(tag, hn::GatherIndex(Tag(), choice + base, sources));
+        const Index place = first % WindowRows::kCapacity;
+        if (place == 0 && (lane == lanes.begin || lane % kBlock == 0 || windows > WindowRows::kCapacity)) {
+          const Index corner = (filter * windows + first) * kLanes + lane / kBlock * kBlock;
+          delta_rows.fill(delta + corner, std::min(WindowRows::kCapacity, windows - first));
+          choice_rows.fill(choice + corner, std::min(WindowRows::kCapacity, windows - first));
+        }
+        const Vec deltas = hn::Load(Tag(), delta_rows.values[lane % kBlock] + place);
+        const auto chosen = hn::ConvertTo(tag, hn::Load(Tag(), choice_rows.values[lane % kBlock] + place));
         const auto down =
             hn::IfThenElseZero(hn::Gt(chosen, hn::Set(tag, 1)), hn::Set(tag, integer(shape.width - 2)));
         const auto offsets =

@@ -8,7 +8,6 @@
 #endif
 
 #include <algorithm>
-#include <cstdint>
 
 #include "kernels/vector-inl.h"
 
@@ -44,48 +43,49 @@ void multiply_panel(const MatrixProduct p, Index column, Range depth, Index row 
   }
 }
 
-/// The columns from `column` on, in single vectors of `kWidth` lanes and then ever narrower ones.
-template <Index kWidth>
-void multiply_narrow(const MatrixProduct& p, Index column) {
-  for (; column + kWidth <= p.columns; column += kWidth) {
-    multiply_panel<hn::CappedTag<float, kWidth>, 1, 10>(p, column, {0, p.depth});
-  }
-  if constexpr (kWidth > 1) multiply_narrow<(kWidth > 4 ? 4 : 1)>(p, column);
-}
-
-inline void multiply_matrices(const MatrixProduct& p) {
-  constexpr Index kVectors = kManyRegisters ? 4 : 2;
-  constexpr Index kDepth = 5120 / (kVectors * kLanes);  // A panel of B stays in the first-level cache.
-  Index column = 0;
-  for (; column + kVectors * kLanes <= p.columns; column += kVectors * kLanes) {
+/// All the panels of one width, from `column` on. Returns the first column that is left.
+template <Index kWidth, Index kVectors, Index kRows>
+Index multiply_panels(const MatrixProduct& p, Index column) {
+  constexpr Index kDepth = 4096 / (kVectors * kWidth);  // This much of B stays in the first-level cache.
+  for (; column + kVectors * kWidth <= p.columns; column += kVectors * kWidth) {
     Index k = 0;
     do {
-      multiply_panel<Tag, kVectors, 5>(p, column, {k, std::min(k + kDepth, p.depth)});
+      multiply_panel<hn::CappedTag<float, kWidth>, kVectors, kRows>(p, column,
+                                                                    {k, std::min(k + kDepth, p.depth)});
       k += kDepth;
     } while (k < p.depth);
   }
-  multiply_narrow<kLanes>(p, column);
+  return column;
+}
+
+inline void multiply_matrices(const MatrixProduct& p) {
+  Index column = multiply_panels<kLanes, (kManyRegisters ? 4 : 2), 5>(p, 0);
+  column = multiply_panels<kLanes, 1, 10>(p, column);
+  column = multiply_panels<kBlock, 1, 10>(p, column);
+  multiply_panels<1, 1, 10>(p, column);
 }
 
 inline void tile_to_samples(Index channels, Index pixels, const float* tile, float* samples) {
-  const hn::RebindToSigned<Tag> index_tag;
   const Index features = channels * pixels;
-  // A block of neighbours in a sample comes from `kLanes` features, which serve all the samples in turn.
-  for (Index first = 0, pixel = 0, channel = 0; first < features; first += kLanes) {
-    const Index count = std::min(kLanes, features - first);
-    alignas(64) std::int32_t sources[kLanes] = {};
-    for (Index i = 0; i < count; ++i) {
-      sources[i] = static_cast<std::int32_t>((channel * pixels + pixel) * kLanes);
-      if (++channel == channels) channel = 0, ++pixel;
+  Index pixel = 0;
+  Index channel = 0;
+  const auto next_feature = [&] {
+    const float* feature = tile + (channel * pixels + pixel) * kLanes;
+    if (++channel == channels) channel = 0, ++pixel;
+    return feature;
+  };
+  Index first = 0;
+  for (; first + kBlock <= features; first += kBlock) {
+    const float* block[kBlock];
+    for (const float*& feature : block) feature = next_feature();
+    CUBIMAX_UNROLL for (Index lane = 0; lane < kLanes; lane += kBlock) {
+      transpose_block(block, samples + lane * features + first, features);
+      for (const float*& feature : block) feature += kBlock;
     }
-    for (Index lane = 0; lane < kLanes; ++lane) {
-      float* out = samples + lane * features + first;
-      if (count == kLanes) {
-        hn::StoreU(hn::GatherIndex(Tag(), tile + lane, hn::Load(index_tag, sources)), Tag(), out);
-      } else {
-        for (Index i = 0; i < count; ++i) out[i] = tile[sources[i] + lane];
-      }
-    }
+  }
+  for (; first < features; ++first) {
+    const float* feature = next_feature();
+    for (Index lane = 0; lane < kLanes; ++lane) samples[lane * features + first] = feature[lane];
   }
 }
 

@@ -91,6 +91,8 @@ class Kernels {
   /// In place, tangent = (diag p − p pᵀ) tangent.
   virtual void cross_entropy_curvature(Index classes, const float* probabilities, float* tangent) const = 0;
 
+  /// out[lane] = the sum of a in that lane.
+  virtual void lane_sum(Index features, const float* a, float* out) const = 0;
   /// out[lane] = the dot product of a and b in that lane.
   virtual void lane_dot(Index features, const float* a, const float* b, float* out) const = 0;
   /// out = alpha[lane] a + beta[lane] b. `out` may be either of them.

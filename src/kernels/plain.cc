@@ -144,6 +144,11 @@ class PlainKernels final : public Kernels {
       tangent[i] = probabilities[i] * (tangent[i] - mean[i % lanes_]);
   }
 
+  void lane_sum(Index features, const float* a, float* out) const override {
+    std::fill_n(out, lanes_, 0.0F);
+    for (Index i = 0; i < features * lanes_; ++i) out[i % lanes_] += a[i];
+  }
+
   void lane_dot(Index features, const float* a, const float* b, float* out) const override {
     std::fill_n(out, lanes_, 0.0F);
     for (Index i = 0; i < features * lanes_; ++i) out[i % lanes_] += a[i] * b[i];

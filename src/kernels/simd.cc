@@ -83,6 +83,12 @@ class SimdKernels final : public Kernels {
     softmax_curvature(classes, probabilities, tangent);
   }
 
+  void lane_sum(Index features, const float* a, float* out) const override {
+    Vec sum = splat(0);
+    for (Index i = 0; i < features; ++i) sum = hn::Add(sum, load(a, i));
+    store(sum, out, 0);
+  }
+
   void lane_dot(Index features, const float* a, const float* b, float* out) const override {
     Vec even = splat(0);
     Vec odd = splat(0);

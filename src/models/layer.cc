@@ -1,7 +1,8 @@
 #include "models/layer.h"
 
 #include <algorithm>
-#include <array>
+
+#include "kernels/tile.h"
 
 namespace cubimax {
 namespace {
@@ -85,13 +86,10 @@ void Layer::fill_bias(const float* x, float* out) const {
 }
 
 void Layer::add_bias_gradient(const float* delta, Range lanes, float* gradient) const {
-  const Index width = kernels_.lanes();
   const Index positions = outputs_ / layout_.units;
   for (Index unit = 0; unit < layout_.units; ++unit) {
-    std::array<float, Kernels::kMaxLanes> sums{};
-    for (Index position = 0; position < positions; ++position, delta += width) {
-      for (Index lane = 0; lane < width; ++lane) sums[lane] += delta[lane];
-    }
+    LaneValues sums;
+    kernels_.lane_sum(positions, delta + unit * positions * kernels_.lanes(), sums.data());
     for (Index lane = lanes.begin; lane < lanes.end; ++lane)
       gradient[layout_.bias_offset() + unit] += sums[lane];
   }

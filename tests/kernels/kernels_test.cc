@@ -141,7 +141,9 @@ TEST_P(KernelTwins, LaneArithmetic) {
     kernels.product(features, a.data(), b.data(), products.data());
     kernels.lane_combine(features, alpha.data(), a.data(), dots.data(), b.data(), b.data());
     kernels.add_product(features, products.data(), b.data(), a.data());
-    return std::vector{dots, products, b, a};
+    Tile sums(kernels.lanes());
+    kernels.lane_sum(features, a.data(), sums.data());
+    return std::vector{dots, products, b, a, sums};
   });
 }
 
