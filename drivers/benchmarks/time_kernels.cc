@@ -57,13 +57,12 @@ nlohmann::json time_operations(Model model, const Kernels& kernels) {
   Tile input_gradient(pass.input().size());
   const Range lanes{0, kernels.lanes()};
 
-  Index row = 0;
+  std::vector<Index> rows(lanes.end);
+  Index next_row = 0;
   const auto time = [&](const std::function<void()>& finish) {
     const double seconds = seconds_per_call([&] {
-      for (Index lane = 0; lane < lanes.end; ++lane, row = (row + 1) % shard.total_rows) {
-        shard.copy_row(row, pass.input().data() + lane, lanes.end);
-        pass.labels()[lane] = static_cast<float>(shard.label(row));
-      }
+      for (Index& row : rows) row = next_row++ % shard.total_rows;
+      pass.load(shard, rows);
       pass.forward(x.data());
       pass.backward();
       finish();

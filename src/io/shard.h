@@ -30,13 +30,14 @@ struct Shard {
   Index sample_size() const { return element_count(sample_shape); }
   std::int32_t label(Index row) const { return labels[row - rows.begin]; }
 
-  /// Writes a row's features, times `scale`, to every `stride`-th entry of `out`.
+  /// Writes a row's features, times `scale`, to `out`.
   template <class T>
-  void copy_row(Index row, T* out, Index stride = 1) const {
+  void copy_row(Index row, T* out) const {
     const Index size = sample_size();
+    const auto factor = static_cast<T>(scale);
     const auto copy = [&](const auto& stored) {
       const auto* values = stored.data() + (row - rows.begin) * size;
-      for (Index i = 0; i < size; ++i) out[i * stride] = static_cast<T>(values[i] * scale);
+      for (Index i = 0; i < size; ++i) out[i] = static_cast<T>(values[i]) * factor;
     };
     std::visit(copy, features);
   }

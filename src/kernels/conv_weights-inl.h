@@ -22,6 +22,30 @@ struct PatchList {
   float deltas[kCapacity + kLanes];
   std::int32_t offsets[kCapacity + kLanes];
   Index size;
+
+  /// Appends the nonzero ones among the first `count` lanes.
+  HWY_INLINE void add(Vec values, hn::Vec<hn::RebindToSigned<Tag>> places, Index count) {
+    const hn::RebindToSigned<Tag> tag;
+    const auto kept = hn::AndNot(hn::Eq(values, splat(0)), hn::FirstN(Tag(), count));
+    if constexpr (kLanes == 16) {
+      hn::StoreU(hn::Compress(values, kept), Tag(), deltas + size);
+      hn::StoreU(hn::Compress(places, hn::RebindMask(tag, kept)), tag, offsets + size);
+      size += static_cast<Index>(hn::CountTrue(Tag(), kept));
+    } else {
+      // Only AVX-512 can compress a vector, and the emulation is slower than this.
+      alignas(64) float all_values[kLanes];
+      alignas(64) std::int32_t all_places[kLanes];
+      alignas(64) std::int32_t minus_ones[kLanes];
+      hn::Store(values, Tag(), all_values);
+      hn::Store(places, tag, all_places);
+      hn::Store(hn::VecFromMask(tag, hn::RebindMask(tag, kept)), tag, minus_ones);
+      CUBIMAX_UNROLL for (Index i = 0; i < kLanes; ++i) {
+        deltas[size] = all_values[i];
+        offsets[size] = all_places[i];
+        size -= minus_ones[i];
+      }
+    }
+  }
 };
 
 /// Adds the listed patches to `kVectors` vectors of each filter row, from entry `first` of the row on.
@@ -137,11 +161,7 @@ inline void convolution_weight_gradient(const ConvShape shape, const float* samp
         const auto offsets =
             hn::Add(hn::Mul(hn::Add(hn::Add(pixel, chosen), down), hn::Set(tag, integer(shape.channels))),
                     hn::Set(tag, integer(lane * shape.inputs())));
-        const auto kept =
-            hn::AndNot(hn::Eq(deltas, splat(0)), hn::FirstN(Tag(), std::min(kLanes, windows - first)));
-        hn::StoreU(hn::Compress(deltas, kept), Tag(), list.deltas + list.size);
-        hn::StoreU(hn::Compress(offsets, hn::RebindMask(tag, kept)), tag, list.offsets + list.size);
-        list.size += static_cast<Index>(hn::CountTrue(Tag(), kept));
+        list.add(deltas, offsets, std::min(kLanes, windows - first));
         if (HWY_UNLIKELY(list.size >= PatchList::kCapacity)) {
           add_patches_to_filter(shape, samples, list, gradient);
           list.size = 0;

@@ -15,8 +15,9 @@ HWY_BEFORE_NAMESPACE();
 namespace cubimax::HWY_NAMESPACE {
 
 /// Rows from `row` on of a panel `kVectors` vectors wide, over one range of the depth.
-template <class PanelTag, Index kVectors, Index kRows>
+template <class PanelTag, Index kVectors, Index kRows, bool kTransposed>
 void multiply_panel(const MatrixProduct p, Index column, Range depth, Index row = 0) {
+  const Index row_stride = kTransposed ? 1 : p.a.row_stride;
   constexpr Index kWidth = static_cast<Index>(hn::MaxLanes(PanelTag()));
   const PanelTag tag;
   const bool fresh = !p.accumulate && depth.begin == 0;
@@ -26,11 +27,13 @@ void multiply_panel(const MatrixProduct p, Index column, Range depth, Index row 
     CUBIMAX_UNROLL for (Index i = 0; i < kRows * kVectors; ++i) {
       sums[i] = fresh ? hn::Zero(tag) : hn::LoadU(tag, c + i / kVectors * p.columns + i % kVectors * kWidth);
     }
-    const float* a = p.a.data + row * p.a.row_stride + depth.begin * p.a.column_stride;
+    const float* a = p.a.data + row * row_stride + depth.begin * p.a.column_stride;
     const float* b = p.b + depth.begin * p.columns + column;
     for (Index k = depth.size(); k > 0; --k, a += p.a.column_stride, b += p.columns) {
+      // Down a transposed A, each step is a new cache line that the processor doesn't foresee.
+      if constexpr (kTransposed) __builtin_prefetch(a + 2 * kRows + 8);
       CUBIMAX_UNROLL for (Index i = 0; i < kRows * kVectors; ++i) {
-        sums[i] = hn::MulAdd(hn::Set(tag, a[i / kVectors * p.a.row_stride]),
+        sums[i] = hn::MulAdd(hn::Set(tag, a[i / kVectors * row_stride]),
                              hn::LoadU(tag, b + i % kVectors * kWidth), sums[i]);
       }
     }
@@ -39,7 +42,7 @@ void multiply_panel(const MatrixProduct p, Index column, Range depth, Index row 
     }
   }
   if constexpr (kRows > 1) {
-    if (row < p.rows) multiply_panel<PanelTag, kVectors, kRows / 2>(p, column, depth, row);
+    if (row < p.rows) multiply_panel<PanelTag, kVectors, kRows / 2, kTransposed>(p, column, depth, row);
   }
 }
 
@@ -47,11 +50,13 @@ void multiply_panel(const MatrixProduct p, Index column, Range depth, Index row 
 template <Index kWidth, Index kVectors, Index kRows>
 Index multiply_panels(const MatrixProduct& p, Index column) {
   constexpr Index kDepth = 4096 / (kVectors * kWidth);  // This much of B stays in the first-level cache.
+  using PanelTag = hn::CappedTag<float, kWidth>;
+  const auto panel = p.a.row_stride == 1 ? multiply_panel<PanelTag, kVectors, kRows, true>
+                                         : multiply_panel<PanelTag, kVectors, kRows, false>;
   for (; column + kVectors * kWidth <= p.columns; column += kVectors * kWidth) {
     Index k = 0;
     do {
-      multiply_panel<hn::CappedTag<float, kWidth>, kVectors, kRows>(p, column,
-                                                                    {k, std::min(k + kDepth, p.depth)});
+      panel(p, column, {k, std::min(k + kDepth, p.depth)}, 0);
       k += kDepth;
     } while (k < p.depth);
   }
@@ -60,9 +65,9 @@ Index multiply_panels(const MatrixProduct& p, Index column) {
 
 inline void multiply_matrices(const MatrixProduct& p) {
   Index column = multiply_panels<kLanes, (kManyRegisters ? 4 : 2), 5>(p, 0);
-  column = multiply_panels<kLanes, 1, 10>(p, column);
-  column = multiply_panels<kBlock, 1, 10>(p, column);
-  multiply_panels<1, 1, 10>(p, column);
+  column = multiply_panels<kLanes, 1, 8>(p, column);
+  column = multiply_panels<kBlock, 1, 8>(p, column);
+  multiply_panels<1, 1, 8>(p, column);
 }
 
 inline void tile_to_samples(Index channels, Index pixels, const float* tile, float* samples) {
@@ -87,6 +92,19 @@ inline void tile_to_samples(Index channels, Index pixels, const float* tile, flo
     const float* feature = next_feature();
     for (Index lane = 0; lane < kLanes; ++lane) samples[lane * features + first] = feature[lane];
   }
+}
+
+inline void samples_to_tile(Index features, const float* samples, float* tile) {
+  const Index whole = features / kBlock * kBlock;
+  for (Index first = 0; first < whole; first += kBlock) {
+    CUBIMAX_UNROLL for (Index lane = 0; lane < kLanes; lane += kBlock) {
+      const float* block[kBlock];
+      CUBIMAX_UNROLL for (Index i = 0; i < kBlock; ++i) block[i] = samples + (lane + i) * features + first;
+      transpose_block(block, tile + first * kLanes + lane, kLanes);
+    }
+  }
+  for (Index i = whole * kLanes; i < features * kLanes; ++i)
+    tile[i] = samples[i % kLanes * features + i / kLanes];
 }
 
 }  // namespace cubimax::HWY_NAMESPACE

@@ -77,6 +77,8 @@ class Kernels {
   virtual void multiply(const MatrixProduct& product) const = 0;
   /// A tile [channels][pixels][lanes] as [lanes][pixels][channels].
   virtual void to_samples(Index channels, Index pixels, const float* tile, float* samples) const = 0;
+  /// [lanes][features] as a tile.
+  virtual void to_tile(Index features, const float* samples, float* tile) const = 0;
 
   /// In place, values = σ(values), with slope = σ′ and bend = σ″. ReLU leaves `bend` alone.
   virtual void activate(Activation kind, Index features, float* values, float* slope, float* bend) const = 0;

@@ -90,6 +90,10 @@ class PlainKernels final : public Kernels {
     }
   }
 
+  void to_tile(Index features, const float* samples, float* tile) const override {
+    for (Index i = 0; i < features * lanes_; ++i) tile[i] = samples[i % lanes_ * features + i / lanes_];
+  }
+
   void activate(Activation kind, Index features, float* values, float* slope, float* bend) const override {
     for (Index i = 0; i < features * lanes_; ++i) {
       const float z = values[i];

@@ -55,6 +55,10 @@ class SimdKernels final : public Kernels {
     tile_to_samples(channels, pixels, tile, samples);
   }
 
+  void to_tile(Index features, const float* samples, float* tile) const override {
+    samples_to_tile(features, samples, tile);
+  }
+
   void activate(Activation kind, Index features, float* values, float* slope, float* bend) const override {
     switch (kind) {
       case Activation::relu:

@@ -12,10 +12,15 @@ bool is_one_of(MethodKind method, std::initializer_list<MethodKind> methods) {
 void set_batches(bool network, SolverOptions& options) {
   using enum MethodKind;
   options.batch = options.hessian_batch = 128;
-  if (options.method == cubic || options.method == cubic_stochastic) {
-    options.batch_rule = options.method == cubic ? BatchRuleKind::variance : BatchRuleKind::theorem;
+  if (options.method == cubic) {
+    options.batch_rule = BatchRuleKind::variance;
     options.batch = 96;
     options.hessian_batch = 32;
+  } else if (options.method == cubic_stochastic) {
+    // With a fixed η and no test of the step, smaller batches make a network diverge.
+    options.batch_rule = BatchRuleKind::theorem;
+    options.batch = network ? 512 : 96;
+    options.hessian_batch = network ? 128 : 32;
   } else if (is_one_of(options.method, {cubic_exact, cubic_inexact})) {
     options.batch = options.hessian_batch = kAllRows;
   } else if (is_one_of(options.method, {cn, mcn, imcn})) {
@@ -81,7 +86,7 @@ void set_step_sizes(bool network, SolverOptions& options) {
   } else if (is_one_of(method, {gda, tgda, fr, gdn})) {
     options.learning_rate = network ? 0.25 : 0.01;
   } else {
-    options.eta = network ? 0.03 : 0.25;
+    options.eta = network ? 0.01 : 0.25;
   }
 }
 

@@ -9,8 +9,7 @@ namespace {
 
 /// The paper asks for error(ĝ) ∝ ‖s‖² and error(Ĝ) ∝ ‖s‖. The cubic step has ‖ĝ‖ = κ ‖s‖, where the stiffness
 /// κ = curvature + ‖s‖/(2η), so error(ĝ) ≤ θ ‖g‖ and error(Ĝ) ≤ θ κ say the same in measured terms.
-/// Each size moves a little towards its condition at every iteration, which averages out the noise of the
-/// test.
+/// Each size moves a little towards its goal at every iteration, which averages out the noise of the test.
 class VarianceRule final : public BatchRule {
  public:
   VarianceRule(BatchSizes least, Index rows, double momentum)
@@ -21,7 +20,7 @@ class VarianceRule final : public BatchRule {
   }
 
   BatchSizes sizes() const override {
-    return {rounded(gradient_, least_.gradient), rounded(hessian_, least_.hessian)};
+    return {rounded(gradient_, least_.gradient, 32), rounded(hessian_, least_.hessian, 16)};
   }
 
   void observe(const Iterate& iterate, const Step& step) override {
@@ -43,25 +42,24 @@ class VarianceRule final : public BatchRule {
       hessian_ = std::min(2 * hessian_, static_cast<double>(rows_));
       return;
     }
-    // A Hessian sample costs about four gradient samples. Noise alone lets them cost half as much in all.
+    // A Hessian sample costs about three gradient samples. Noise alone lets them cost no more in all.
     const Index most =
-        std::max(sizes().gradient / 8, sizes().gradient == rows_ ? static_cast<Index>(hessian_) : 0);
-    hessian_ = moved(hessian_, std::min(step.curvature_noise / kTheta, 2.0) - 1,
+        std::max(sizes().gradient / 3, sizes().gradient == rows_ ? static_cast<Index>(hessian_) : 0);
+    hessian_ = moved(hessian_, std::min(step.curvature_noise / kHessianTheta, 2.0) - 1,
                      static_cast<double>(least_.hessian), most);
   }
 
  private:
   static constexpr double kTheta = 0.7;
+  static constexpr double kHessianTheta = 0.1;  ///< No momentum averages the curvature.
 
   double moved(double size, double excess, double least, Index most) const {
     return std::max(least, std::min(size * std::exp(gain_ * excess), static_cast<double>(most)));
   }
 
-  /// Whole SIMD tiles on one or two ranks. Beyond half the rows, all of them cost little more and have no
-  /// noise.
-  Index rounded(double wanted, Index least) const {
-    constexpr Index kGranule = 32;
-    const Index size = std::max(least, static_cast<Index>(wanted) / kGranule * kGranule);
+  /// Whole SIMD tiles. Beyond half the rows, all of them cost little more.
+  Index rounded(double wanted, Index least, Index granule) const {
+    const Index size = std::max(least, static_cast<Index>(wanted) / granule * granule);
     return 2 * wanted > static_cast<double>(rows_) ? rows_ : size;
   }
 

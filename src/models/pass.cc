@@ -25,6 +25,16 @@ Index Pass::bytes() const {
   return static_cast<Index>(floats * sizeof(float));
 }
 
+void Pass::load(const Shard& shard, std::span<const Index> rows) {
+  Tile& samples = layers_.front().samples;
+  for (Index lane = 0; lane < network_.kernels().lanes(); ++lane) {
+    const Index row = rows[std::min(lane, std::ssize(rows) - 1)];
+    shard.copy_row(row, &samples[lane * network_.inputs()]);
+    labels_[lane] = static_cast<float>(shard.label(row));
+  }
+  network_.kernels().to_tile(network_.inputs(), samples.data(), input().data());
+}
+
 void Pass::forward(const float* x) {
   const Kernels& kernels = network_.kernels();
   x_ = x;

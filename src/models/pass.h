@@ -1,7 +1,9 @@
 #pragma once
 
+#include <span>
 #include <vector>
 
+#include "io/shard.h"
 #include "kernels/tile.h"
 #include "models/network.h"
 
@@ -14,11 +16,12 @@ class Pass {
   explicit Pass(const Network& network);
 
   Tile& input() { return layers_.front().input; }
-  LaneValues& labels() { return labels_; }
   const LaneValues& loss() const { return loss_; }
   const Tile& logits() const { return logits_; }
   Index bytes() const;
 
+  /// Takes the input and the labels from one to `lanes` rows. The last row fills the other lanes.
+  void load(const Shard& shard, std::span<const Index> rows);
   /// `x` must outlive the use of the results.
   void forward(const float* x);
   /// δ_l = ∂ℓ/∂z_l for every layer, after `forward`.

@@ -18,12 +18,8 @@ class AdversarialProblem::Samples final : public SampleTile {
 
   void load(const float* x, std::span<const Index> rows) override {
     x_ = x;
-    for (Index lane = 0; lane < kernels_.lanes(); ++lane) {
-      const Index row = rows[std::min(lane, std::ssize(rows) - 1)];
-      problem_.shard_.copy_row(row, clean_.data() + lane, kernels_.lanes());
-      pass_.labels()[lane] = static_cast<float>(problem_.shard_.label(row));
-    }
-    pass_.input() = clean_;
+    pass_.load(problem_.shard_, rows);
+    clean_ = pass_.input();
   }
 
   Tile& y() override { return pass_.input(); }

@@ -143,7 +143,9 @@ TEST_P(KernelTwins, LaneArithmetic) {
     kernels.add_product(features, products.data(), b.data(), a.data());
     Tile sums(kernels.lanes());
     kernels.lane_sum(features, a.data(), sums.data());
-    return std::vector{dots, products, b, a, sums};
+    Tile transposed(a.size());
+    kernels.to_tile(features, a.data(), transposed.data());
+    return std::vector{dots, products, b, a, sums, transposed};
   });
 }
 

@@ -21,9 +21,9 @@ BatchSizes settled_sizes(BatchRuleKind kind, double variance, double curvature_n
 }
 
 TEST(VarianceRule, SettlesWhereTheErrorIsAShareOfTheSignal) {
-  const BatchSizes sizes = settled_sizes(BatchRuleKind::variance, 1000, 10, 1000000);
+  const BatchSizes sizes = settled_sizes(BatchRuleKind::variance, 1000, 1.6, 1000000);
   EXPECT_NEAR(sizes.gradient, 1000 / 0.49, 64);
-  EXPECT_NEAR(sizes.hessian, 100 / 0.49, 32);
+  EXPECT_NEAR(sizes.hessian, 16 * 16, 32);
 }
 
 TEST(VarianceRule, StaysAtItsLeastSizesWithoutNoise) {
