@@ -31,8 +31,11 @@ install_packages() {
   echo "Installing ${missing[*]}"
   local apt=("${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=300)
   "${apt[@]}" update || true # One unreachable source fails the update, but seldom the install.
-  "${apt[@]}" install -y --no-install-recommends "${missing[@]}" >/dev/null ||
-    echo "These packages could not be installed, and what is there must do: ${missing[*]}" >&2
+  apt+=(install -y --no-install-recommends)
+  "${apt[@]}" "${missing[@]}" >/dev/null && return
+  for package in "${missing[@]}"; do
+    "${apt[@]}" "$package" >/dev/null || echo "$package could not be installed, and what is there must do." >&2
+  done
 }
 
 # It asks for a password only on a terminal, and only of an administrator: clusters report failed attempts.

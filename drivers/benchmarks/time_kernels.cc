@@ -34,8 +34,9 @@ Shard random_images(Index rows) {
   const RandomStream stream{1, Purpose::generated_data};
   Shard shard{.total_rows = rows, .rows = {0, rows}, .sample_shape = {1, 28, 28}, .scale = 1.0 / 255};
   std::vector<std::uint8_t> pixels(rows * shard.sample_size());
-  for (Index i = 0; i < std::ssize(pixels); ++i)
+  for (Index i = 0; i < std::ssize(pixels); ++i) {
     pixels[i] = static_cast<std::uint8_t>(256 * stream.uniform(i));
+  }
   shard.features = pixels;
   for (Index row = 0; row < rows; ++row) shard.labels.push_back(static_cast<std::int32_t>(row % 10));
   return shard;

@@ -73,10 +73,12 @@ void CommandLine::read(const Arguments& arguments) {
       throw usage_error(fmt::format("--{} is given twice", option.string_key));
     }
   }
-  if (operands_.size() < least_operands_)
+  if (operands_.size() < least_operands_) {
     throw usage_error(fmt::format("{} needs {}", name_, operand_description_));
-  if (operands_.size() > most_operands_)
+  }
+  if (operands_.size() > most_operands_) {
     throw usage_error(fmt::format("unexpected argument '{}'", operands_[most_operands_]));
+  }
 }
 
 void CommandLine::print_help() const {
@@ -85,8 +87,9 @@ void CommandLine::print_help() const {
   for (auto first = options_.begin(); first != options_.end();) {
     po::options_description group(first->group, kWidth);
     const std::string& title = first->group;
-    for (; first != options_.end() && first->group == title; ++first)
+    for (; first != options_.end() && first->group == title; ++first) {
       describe(group, first->name, first->placeholder, first->help);
+    }
     std::cout << '\n' << group;
   }
   std::cout << "\nExample:\n  " << example_ << '\n';

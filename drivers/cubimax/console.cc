@@ -71,8 +71,9 @@ void Console::begin(const RunOptions& options, const SplitInfo& train, Index row
   fmt::print("Solving {} by {}: {} rows of {}, {} variables, {} rank{}, {}\n",
              option_text(options, "problem"), option_text(options, "method"), rows,
              join(train.sample_shape, "x"), variables, ranks, ranks == 1 ? "" : "s", instruction_set);
-  if (train.scale_assumed)
+  if (train.scale_assumed) {
     fmt::print("The images are 8-bit and have no scale attribute, so they are divided by 255.\n");
+  }
   std::fflush(stdout);
 }
 

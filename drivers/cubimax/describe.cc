@@ -49,11 +49,11 @@ void describe_summary(const std::string& path, const StoredSummary& summary) {
 
 }  // namespace
 
-void describe_data(Communicator& communicator, const std::string& path) {
+void describe_data(const std::string& path) {
   constexpr std::size_t kShownClasses = 20;
-  DataFile data(communicator, path);
+  Communicator alone = Communicator::self();
+  DataFile data(alone, path);
   Classes classes = data.has_split("train") && data.split("train").labelled ? data.classes() : Classes();
-  if (!communicator.is_root()) return;
 
   fmt::print("{}\n", path);
   for (const SplitInfo& split : data.splits()) {
@@ -71,8 +71,9 @@ void describe_data(Communicator& communicator, const std::string& path) {
 void describe_run(const std::string& path) {
   const RunFolder folder(path);
   folder.require_run();
-  if (const std::optional<StoredSummary> summary = folder.read_summary())
+  if (const std::optional<StoredSummary> summary = folder.read_summary()) {
     return describe_summary(path, *summary);
+  }
   std::ifstream trace(folder.trace());
   const Index lines = std::count(std::istreambuf_iterator<char>(trace), {}, '\n');
   fmt::print("{}: still running or cut off, after {} iterations\n", path, std::max<Index>(0, lines - 1));

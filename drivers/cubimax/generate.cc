@@ -1,8 +1,6 @@
 #include "io/generate.h"
 
-#include "command_line.h"
-#include "describe.h"
-#include "io/data_writer.h"
+#include "data_output.h"
 
 namespace cubimax {
 
@@ -12,9 +10,8 @@ void run_generate(Communicator& communicator, const Arguments& arguments) {
                    "cubimax generate synthetic --samples 1000 --output synthetic.h5");
   line.expect_operands("the kind of data: synthetic", 1, 1);
   line.add("samples", "N", "The number of training rows (required)");
-  line.add("output", "DATA.h5", "The data set to write (required)");
+  add_output_options(line);
   line.add("seed", "N", "The seed (default 0)");
-  line.add("overwrite", "", "Replace the output even if it is not a data set from cubimax");
   if (!line.parse(communicator, arguments)) return;
 
   communicator.on_root([&] {
@@ -23,12 +20,7 @@ void run_generate(Communicator& communicator, const Arguments& arguments) {
     line.required("samples");
     const Index samples = line.number<Index>("samples", kPositiveCount).value();
     const auto seed = line.number<std::uint64_t>("seed", kCount).value_or(0);
-    const std::string output = line.required("output");
-    DataWriter writer(output, line.has("overwrite"));
-    generate_synthetic(samples, seed, writer.file());
-    writer.commit();
-    Communicator alone = Communicator::self();
-    describe_data(alone, output);
+    write_data_set(line, [&](Hdf5File& file) { generate_synthetic(samples, seed, file); });
   });
 }
 

@@ -1,6 +1,4 @@
-#include "command_line.h"
-#include "describe.h"
-#include "io/data_writer.h"
+#include "data_output.h"
 #include "io/idx_import.h"
 
 namespace cubimax {
@@ -12,8 +10,9 @@ std::vector<fs::path> input_paths(const std::vector<std::string>& names, const f
   for (const std::string& name : names) {
     require_readable_file(name);
     std::error_code ignored;
-    if (fs::equivalent(name, output, ignored))
+    if (fs::equivalent(name, output, ignored)) {
       throw input_error("{}: is both an input and the output. Choose another --output.", name);
+    }
   }
   return {names.begin(), names.end()};
 }
@@ -27,10 +26,9 @@ void run_import(Communicator& communicator, const Arguments& arguments) {
       "cubimax import train-images-idx3-ubyte.gz train-labels-idx1-ubyte.gz \\\n"
       "      --test t10k-images-idx3-ubyte.gz t10k-labels-idx1-ubyte.gz --output mnist.h5");
   line.expect_operands("the files to import", 1, arguments.size());
-  line.add("output", "DATA.h5", "The data set to write (required)");
+  add_output_options(line);
   line.add("test", "FILE...", "The files of the test set");
   line.add("format", "NAME", "The files' format: idx");
-  line.add("overwrite", "", "Replace the output even if it is not a data set from cubimax");
   if (!line.parse(communicator, arguments)) return;
 
   communicator.on_root([&] {
@@ -38,11 +36,7 @@ void run_import(Communicator& communicator, const Arguments& arguments) {
     const std::string output = line.required("output");
     const auto train = input_paths(line.operands(), output);
     const auto test = input_paths(line.values("test"), output);
-    DataWriter writer(output, line.has("overwrite"));
-    import_idx(train, test, writer.file());
-    writer.commit();
-    Communicator alone = Communicator::self();
-    describe_data(alone, output);
+    write_data_set(line, [&](Hdf5File& file) { import_idx(train, test, file); });
   });
 }
 

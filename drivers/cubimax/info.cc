@@ -15,8 +15,7 @@ void run_info(Communicator& communicator, const Arguments& arguments) {
     const std::string& path = line.operands().front();
     std::error_code ignored;
     if (std::filesystem::is_directory(path, ignored)) return describe_run(path);
-    Communicator alone = Communicator::self();
-    describe_data(alone, path);
+    describe_data(path);
   });
 }
 

@@ -28,8 +28,9 @@ std::string fixed_default(const std::string& name) {
 std::string help_text(const OptionSpec& spec) {
   std::string text = spec.help;
   if (spec.binding.expected.starts_with("one of")) text += ": " + spec.binding.expected;
-  if (const std::string value = fixed_default(spec.name); !value.empty())
+  if (const std::string value = fixed_default(spec.name); !value.empty()) {
     text += fmt::format(" (default {})", value);
+  }
   if (!spec.scope.needs.empty()) text += fmt::format(". Needs {}", spec.scope.needs);
   return text;
 }
@@ -41,8 +42,9 @@ void run_solve(Communicator& communicator, const Arguments& arguments) {
       "solve", "--problem NAME --data DATA.h5 --output RUN [options]",
       "Looks for a local minimax point, and writes result.h5, summary.json, trace.csv and config.ini to RUN.",
       "mpirun -n 2 cubimax solve --problem adversarial --data mnist.h5 --output run --max-epochs 2");
-  for (const OptionSpec& spec : option_table())
+  for (const OptionSpec& spec : option_table()) {
     line.add(spec.name, spec.binding.placeholder, help_text(spec), spec.group);
+  }
   line.add("config", "FILE", "Any of the options above as INI; the command line wins", "This command");
   line.add("overwrite", "", "Replace a finished run", "This command");
   line.add("progress", "NAME", "bar, lines or none (default: a bar on a terminal, else lines)",

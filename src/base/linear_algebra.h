@@ -17,8 +17,7 @@ struct Spectrum {
   Matrix vectors;  ///< One per column.
 };
 
-/// The eigendecomposition of a matrix's symmetric part. Eigen's solver is slow to compile, so only this uses
-/// it.
+/// The eigendecomposition of a matrix's symmetric part. Only this file compiles Eigen's solver.
 Spectrum symmetric_spectrum(const Matrix& matrix);
 
 inline Vector to_vector(const std::vector<double>& values) {

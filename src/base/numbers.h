@@ -33,8 +33,10 @@ bool parse_number(std::string_view text, const Domain& domain, T& out) {
     const double real = to_number<double>(text).value_or(-1);
     if (!number && real >= 0 && real <= 0x1p53 && real == std::floor(real)) number = static_cast<T>(real);
   }
-  if (!number || !std::isfinite(static_cast<double>(*number)) || !domain.admits(static_cast<double>(*number)))
+  if (!number || !std::isfinite(static_cast<double>(*number)) ||
+      !domain.admits(static_cast<double>(*number))) {
     return false;
+  }
   out = *number;
   return true;
 }

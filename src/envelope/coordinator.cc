@@ -48,34 +48,48 @@ class LeadingEnvelope final : public Envelope {
  public:
   LeadingEnvelope(Channel& channel, Envelope& collective) : channel_(channel), collective_(collective) {}
 
+  /// Whether the other ranks may be inside a collective operation, where no message reaches them.
+  bool in_operation() const { return in_operation_; }
+
+  /// Has all ranks carry out the request. `own_part` is this rank's.
+  template <class Part>
+  auto carry_out(const Request& request, const Vector& vector, Part own_part) {
+    in_operation_ = true;
+    channel_.send(request, vector);
+    auto result = own_part();
+    in_operation_ = false;
+    return result;
+  }
+
   Index size() const override { return collective_.size(); }
   Index inner_size() const override { return collective_.inner_size(); }
   Index total_rows() const override { return collective_.total_rows(); }
   const Work& work() const override { return collective_.work(); }
 
   Gradient gradient(const Vector& x, const Draw& draw, const Effort& effort) override {
-    channel_.send({Operation::gradient, draw, effort}, x);
-    return collective_.gradient(x, draw, effort);
+    return carry_out({Operation::gradient, draw, effort}, x,
+                     [&] { return collective_.gradient(x, draw, effort); });
   }
 
   Product product(const Vector& v, const Draw& draw, const Effort& effort) override {
-    channel_.send({Operation::product, draw, effort}, v);
-    return collective_.product(v, draw, effort);
+    return carry_out({Operation::product, draw, effort}, v,
+                     [&] { return collective_.product(v, draw, effort); });
   }
 
   InnerBounds inner_bounds(const Draw& draw, const Effort& effort) override {
-    channel_.send({Operation::inner_bounds, draw, effort}, {});
-    return collective_.inner_bounds(draw, effort);
+    return carry_out({Operation::inner_bounds, draw, effort}, {},
+                     [&] { return collective_.inner_bounds(draw, effort); });
   }
 
   Change change(const Vector& x, const Draw& draw, const Effort& effort) override {
-    channel_.send({Operation::change, draw, effort}, x);
-    return collective_.change(x, draw, effort);
+    return carry_out({Operation::change, draw, effort}, x,
+                     [&] { return collective_.change(x, draw, effort); });
   }
 
  private:
   Channel& channel_;
   Envelope& collective_;
+  bool in_operation_ = false;
 };
 
 void follow(Channel& channel, Envelope& collective, const Aside& aside) {
@@ -111,15 +125,14 @@ void coordinate(Communicator& communicator, Envelope& collective, const Aside& a
   Channel channel(communicator, collective.size());
   std::exception_ptr failure;
   if (communicator.is_root()) {
+    LeadingEnvelope leading(channel, collective);
     try {
-      LeadingEnvelope leading(channel, collective);
       lead(leading, [&](const Vector& x) {
-        channel.send({Operation::aside}, x);
-        aside(x);
+        return leading.carry_out({Operation::aside}, x, [&] { return aside(x); });
       });
-    } catch (const AgreedError&) {
-      throw;  // The others have left `follow` with the same error.
     } catch (const std::exception&) {
+      // Either the others have left `follow` with the same agreed error, or only an abort can end them.
+      if (leading.in_operation()) throw;
       failure = std::current_exception();
     }
     channel.send({}, {});

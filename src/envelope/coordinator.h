@@ -1,19 +1,20 @@
 #pragma once
 
 #include <functional>
+#include <map>
+#include <string>
 
 #include "envelope/envelope.h"
 #include "parallel/communicator.h"
 
 namespace cubimax {
 
-/// Collective work at a point, beside the envelope's own.
-using Aside = std::function<void(const Vector& x)>;
+/// Collective work at a point, beside the envelope's own, which gives figures by name.
+using Aside = std::function<std::map<std::string, double>(const Vector& x)>;
 
 /// Runs `lead` on rank 0 alone, as serial code. Each call that it makes on its envelope, or on its aside, is
 /// broadcast with its vector, and all ranks carry it out on `collective` or `aside`. Only rank 0 ever decides
-/// anything, so ranks on different processors can't drift apart. An error on any rank, `lead`'s included, is
-/// agreed.
+/// anything, so ranks on different processors can't drift apart. Errors, `lead`'s too, are agreed.
 void coordinate(Communicator& communicator, Envelope& collective, const Aside& aside,
                 const std::function<void(Envelope&, const Aside&)>& lead);
 

@@ -18,8 +18,7 @@ class DistributedEnvelope : public Envelope {
   DistributedEnvelope(Communicator& communicator, const Sampler& sampler, double l2)
       : communicator_(communicator), sampler_(sampler), l2_(l2) {}
 
-  /// Clears `sums_`, lets `local` fill them from this rank's samples, and combines all ranks in one
-  /// allreduce.
+  /// Clears `sums_`, lets `local` fill them from this rank's samples, and adds all ranks' in one allreduce.
   void reduce(Index size, const std::function<void()>& local);
   /// Tallies one sample for `change_from_sums`.
   void add_change(double before, double after);

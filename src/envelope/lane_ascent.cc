@@ -14,8 +14,9 @@ class LaneProgress {
   LaneProgress(Index count, double tolerance, double concavity, const LaneValues& sizes)
       : active_(first_lanes(count)), count_(count), tolerance_(tolerance), concavity_(concavity) {
     const double rounding = concavity * std::numeric_limits<float>::epsilon() / 2;
-    for (Index lane = 0; lane < count; ++lane)
+    for (Index lane = 0; lane < count; ++lane) {
       goal_[lane] = static_cast<float>(rounding * rounding * sizes[lane]);
+    }
   }
 
   const LaneMask& active() const { return active_; }

@@ -128,8 +128,9 @@ void LaneSolver::conjugate_gradients(SampleTile& tile, LaneMask active, const La
     const LaneValues before = std::exchange(squares, vectors_.dot(residual_, residual_));
     retire(squares, first_squares, limit.tolerance, active);
     LaneValues beta;
-    for (Index lane = 0; lane < vectors_.lanes(); ++lane)
+    for (Index lane = 0; lane < vectors_.lanes(); ++lane) {
       beta[lane] = active[lane] ? squares[lane] / before[lane] : 0;
+    }
     vectors_.combine(LaneValues(1), residual_, beta, direction_, direction_);
   }
 }

@@ -7,8 +7,7 @@
 
 namespace cubimax {
 
-/// The ends of the spectrum of each lane's −H22, and the shift δ that makes −H22 + δI safely positive
-/// definite.
+/// The extreme eigenvalues of each lane's −H22, and the δ that makes −H22 + δI safely positive definite.
 struct LaneSpectra {
   LaneValues least;
   LaneValues greatest;

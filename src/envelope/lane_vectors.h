@@ -14,8 +14,9 @@ inline LaneMask first_lanes(Index count) { return {(1ULL << static_cast<unsigned
 /// `value` in the lanes of the mask, and 0 in the others.
 inline LaneValues masked(double value, const LaneMask& mask) {
   LaneValues values;
-  for (std::size_t lane = 0; lane < mask.size(); ++lane)
+  for (std::size_t lane = 0; lane < mask.size(); ++lane) {
     values[lane] = mask[lane] ? static_cast<float>(value) : 0;
+  }
   return values;
 }
 

@@ -113,8 +113,9 @@ Gradient PerSampleEnvelope::gradient(const Vector& x, const Draw& draw, const Ef
 
 SampleTile& PerSampleEnvelope::prepare_hessian_tile(Range samples, const Effort& effort) {
   const Index index = samples.begin / lanes_;
-  if (index == std::ssize(hessian_tiles_))
+  if (index == std::ssize(hessian_tiles_)) {
     hessian_tiles_.push_back({index < cached_tiles_ ? problem_.make_tile() : nullptr});
+  }
   HessianTile& kept = hessian_tiles_[index];
   SampleTile& tile = kept.passes ? *kept.passes : *tile_;
   load(tile, point_, hessian_batch_, samples);
@@ -186,8 +187,9 @@ Change PerSampleEnvelope::change(const Vector& x, const Draw& draw, const Effort
     for_each_tile(batch, [&](Range samples) {
       load(*tile_, argument_, batch, samples);
       const LaneValues values = ascent_.run(*tile_, samples.size(), effort);
-      for (Index lane = 0; lane < samples.size(); ++lane)
+      for (Index lane = 0; lane < samples.size(); ++lane) {
         add_change(batch.values[samples.begin + lane], values[lane]);
+      }
     });
   });
   // An ascent leaves a share of its gain that goes with the square of its residual.

@@ -46,8 +46,9 @@ void Sampler::draw(const Draw& draw, Index stretch, Batch& batch) const {
     }
     rows.clear();
     for (Index j = candidates.begin; j < candidates.end; ++j) {
-      if (const Index row = row_of(draw, j, stratified); row >= own.begin && row < own.end)
+      if (const Index row = row_of(draw, j, stratified); row >= own.begin && row < own.end) {
         rows.push_back(row);
+      }
     }
     add_pairs(rows, stretch, batch);
   }

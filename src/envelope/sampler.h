@@ -36,8 +36,7 @@ enum class Sampling {
   replacement,  ///< The paper's: it is row ⌊u_j N⌋. Each rank has to generate all B.
 };
 
-/// Either way the mean is unbiased, B = N is the whole set, and each rank finds its own samples without
-/// communication.
+/// Either way the mean is unbiased, B = N is the whole set, and each rank finds its own samples alone.
 class Sampler {
  public:
   Sampler(const Partition& partition, int rank, std::uint64_t seed, Sampling sampling = Sampling::stratified)

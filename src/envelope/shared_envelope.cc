@@ -86,8 +86,9 @@ Index SharedEnvelope::ascend(const Vector& x, Vector& y, const Batch& batch, con
   const AscentKind kind = effort.ascent_kind.value_or(AscentKind::newton);
   if (kind == AscentKind::newton) return newton_ascent(oracle, effort.ascent, y);
   // The spectrum changes as x moves, but ever more slowly.
-  if (std::has_single_bit(static_cast<std::size_t>(++first_order_ascents_)))
+  if (std::has_single_bit(static_cast<std::size_t>(++first_order_ascents_))) {
     ascent_bounds_ = estimate_bounds(oracle, y);
+  }
   return first_order_ascent(oracle, kind, effort, ascent_bounds_, y);
 }
 
@@ -141,8 +142,7 @@ InnerBounds SharedEnvelope::inner_bounds(const Draw& draw, const Effort& effort)
 }
 
 Product SharedEnvelope::product(const Vector& v, const Draw& draw, const Effort& effort) {
-  // With u = −H22⁻¹ H21 v, Ĝv = H11 v + H12 u. On one batch, vᵀĜv is the mean of the samples' forms in (v,
-  // u).
+  // With u = −H22⁻¹ H21 v, Ĝv = H11 v + H12 u. On one batch, vᵀĜv is the samples' mean form in (v, u).
   const LocalModel& model = hessian_model(draw, effort);
   const Vector u = model.h22.solve(model.h12.transpose() * v, effort);
   Vector direction = Vector::Zero(size() + inner_size());
@@ -166,8 +166,9 @@ Change SharedEnvelope::change(const Vector& x, const Draw& draw, const Effort& /
   Vector after = before;
   ascend(x, after, batch, kFullEffort);
   reduce(0, [&] {
-    for (const Index& row : batch.rows)
+    for (const Index& row : batch.rows) {
       add_change(problem_.value(x_, before, {&row, 1}), problem_.value(x, after, {&row, 1}));
+    }
   });
   return change_from_sums(x, draw, 8 * std::numeric_limits<double>::epsilon());
 }

@@ -29,8 +29,9 @@ InnerHessian::InnerHessian(const Matrix& h22) {
   raw_bounds_ = {spectrum.values[0], spectrum.values[spectrum.values.size() - 1]};
   axes_ = std::move(spectrum.vectors);
   curvatures_ = spectrum.values.cwiseAbs();
-  if (raw_bounds_.least <= 0)
+  if (raw_bounds_.least <= 0) {
     curvatures_ = curvatures_.cwiseMax(std::max(0.05 * curvatures_.maxCoeff(), 1e-8));
+  }
 }
 
 Vector InnerHessian::solve(const Vector& b, const Effort& effort) const {
@@ -55,8 +56,9 @@ InnerBounds estimate_bounds(const InnerOracle& oracle, const Vector& y) {
   const double h = 1e-5 * (1 + y.norm());
   const Vector base = oracle.gradient(y);
   Matrix h22(y.size(), y.size());
-  for (Index k = 0; k < y.size(); ++k)
+  for (Index k = 0; k < y.size(); ++k) {
     h22.col(k) = (oracle.gradient(y + h * Vector::Unit(y.size(), k)) - base) / h;
+  }
   return InnerHessian(h22).bounds();
 }
 

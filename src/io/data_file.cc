@@ -16,8 +16,9 @@ std::string labels_path(const std::string& split) { return "/" + split + "/label
 
 void check_features(const Hdf5Array& features) {
   const std::vector<Index>& shape = features.shape();
-  if (!features.is_numeric())
+  if (!features.is_numeric()) {
     throw input_error("{}: doesn't hold numbers. Store a numeric array.", features.where());
+  }
   double size = 1;
   for (std::size_t i = 1; i < shape.size(); ++i) size *= static_cast<double>(shape[i]);
   if (shape.size() < 2 || shape.size() > 4 || size < 1 || size > kMaxSampleSize) {

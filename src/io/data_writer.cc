@@ -18,8 +18,9 @@ const fs::path& writable(const fs::path& path, bool overwrite) {
   make_folder(path.parent_path());
   std::error_code ignored;
   if (!fs::exists(path, ignored)) return path;
-  if (!fs::is_regular_file(path))
+  if (!fs::is_regular_file(path)) {
     throw input_error("{}: is not a file. Give --output a file's name.", path.string());
+  }
   if (overwrite || fs::is_empty(path) || is_own_data_set(path)) return path;
   throw input_error(
       "{}: exists, and is not a data set from cubimax. Choose another --output, or pass --overwrite.",

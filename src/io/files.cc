@@ -82,9 +82,10 @@ std::string read_text(const fs::path& path, std::size_t most_bytes) {
   char block[4096];
   while (stream.read(block, sizeof block).gcount() > 0) {
     text.append(block, stream.gcount());
-    if (text.size() > most_bytes)
+    if (text.size() > most_bytes) {
       throw input_error("{}: is over {} MB, too long for text. Check the path.", path.string(),
                         most_bytes >> 20U);
+    }
   }
   if (text.starts_with("\xFF\xFE") || text.starts_with("\xFE\xFF")) text = utf16_to_utf8(text, path);
   if (text.starts_with("\xEF\xBB\xBF")) text.erase(0, 3);

@@ -161,8 +161,9 @@ std::optional<std::vector<std::string>> Hdf5Object::text_attribute(const std::st
 std::optional<double> Hdf5Object::number_attribute(const std::string& name) const {
   const auto texts = text_attribute(name);
   if (!texts) return std::nullopt;
-  if (const auto number = texts->size() == 1 ? to_number<double>(texts->front()) : std::nullopt)
+  if (const auto number = texts->size() == 1 ? to_number<double>(texts->front()) : std::nullopt) {
     return number;
+  }
   throw input_error("{}: the attribute \"{}\" is not one number. Correct or remove it.", where_, name);
 }
 

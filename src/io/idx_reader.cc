@@ -99,10 +99,12 @@ std::size_t IdxReader::read_some(std::span<std::uint8_t> bytes) {
   const std::size_t count = gzfread(bytes.data(), 1, bytes.size(), stream_.get());
   int status = Z_OK;
   gzerror(stream_.get(), &status);
-  if (status == Z_BUF_ERROR)
+  if (status == Z_BUF_ERROR) {
     throw input_error("{}: the gzip stream is truncated. Copy the file again.", name_);
-  if (status != Z_OK)
+  }
+  if (status != Z_OK) {
     throw input_error("{}: is damaged, and can't be read to its end. Copy it again.", name_);
+  }
   return count;
 }
 

@@ -12,8 +12,9 @@ namespace {
 std::vector<std::string_view> cells_of(std::string_view line) {
   std::vector<std::string_view> cells = split(line, ',');
   for (std::string_view& cell : cells) {
-    if (cell.size() > 1 && cell.starts_with('"') && cell.ends_with('"'))
+    if (cell.size() > 1 && cell.starts_with('"') && cell.ends_with('"')) {
       cell = cell.substr(1, cell.size() - 2);
+    }
   }
   return cells;
 }
@@ -44,8 +45,9 @@ NumberTable read_number_table(const std::filesystem::path& path, const std::vect
   for (std::size_t line = 1; line < lines.size(); ++line) {
     const std::vector<std::string_view> cells = cells_of(lines[line]);
     if (std::ranges::all_of(cells, &std::string_view::empty)) continue;
-    if (cells.size() != names.size())
+    if (cells.size() != names.size()) {
       throw damaged(line, fmt::format("there are {} cells for {} columns", cells.size(), names.size()));
+    }
     for (std::size_t i = 0; i < cells.size(); ++i) {
       const std::optional<double> number = cells[i].empty() ? std::nan("") : to_number<double>(cells[i]);
       if (!number) throw damaged(line, fmt::format("\"{}\" is not a number", cells[i].substr(0, 40)));

@@ -67,12 +67,14 @@ std::optional<StoredSummary> RunFolder::read_summary() const {
   if (!is_there(summary())) return std::nullopt;
   StoredSummary stored{summary().string()};
   const nlohmann::json json = nlohmann::json::parse(read_text(summary()), nullptr, false);
-  if (!json.is_object())
+  if (!json.is_object()) {
     throw input_error("{}: is not a JSON object. Restore the file, or solve again.", stored.path);
+  }
   const auto keep = [&](const std::string& key, const nlohmann::json& value) {
     if (value.is_string()) stored.texts[key] = value.get<std::string>();
-    if (value.is_number() || value.is_null())
+    if (value.is_number() || value.is_null()) {
       stored.numbers[key] = value.is_null() ? std::nan("") : value.get<double>();
+    }
   };
   for (const auto& outer : json.items()) {
     keep(outer.key(), outer.value());
@@ -117,8 +119,9 @@ void RunFolder::write_result(const StoredResult& stored, const std::vector<Named
   Hdf5File file = Hdf5File::create(target.temporary(), result().string());
   write_array(file, "/x", {std::ssize(stored.x)}, stored.x.data());
   if (!stored.y.empty()) write_array(file, "/y", {std::ssize(stored.y)}, stored.y.data());
-  for (const auto& [name, shape, offset] : tensors)
+  for (const auto& [name, shape, offset] : tensors) {
     write_array(file, "/model/" + name, shape, stored.x.data() + offset);
+  }
   file.set_attribute("sample_shape",
                      std::vector<std::int32_t>(stored.sample_shape.begin(), stored.sample_shape.end()));
   file.set_attribute("scale", stored.scale);

@@ -103,8 +103,9 @@ inline void samples_to_tile(Index features, const float* samples, float* tile) {
       transpose_block(block, tile + first * kLanes + lane, kLanes);
     }
   }
-  for (Index i = whole * kLanes; i < features * kLanes; ++i)
+  for (Index i = whole * kLanes; i < features * kLanes; ++i) {
     tile[i] = samples[i % kLanes * features + i / kLanes];
+  }
 }
 
 }  // namespace cubimax::HWY_NAMESPACE

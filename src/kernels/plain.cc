@@ -17,8 +17,9 @@ void for_each_tap(const ConvShape& shape, Index output, Index entry, Visit visit
   Index weight = output / shape.windows() * shape.filter_size();
   for (Index channel = 0; channel < shape.channels; ++channel) {
     for (Index ky = 0; ky < ConvShape::kTaps; ++ky) {
-      for (Index kx = 0; kx < ConvShape::kTaps; ++kx)
+      for (Index kx = 0; kx < ConvShape::kTaps; ++kx) {
         visit(weight++, channel, (y + ky) * shape.width + x + kx);
+      }
     }
   }
 }
@@ -144,8 +145,9 @@ class PlainKernels final : public Kernels {
   void cross_entropy_curvature(Index classes, const float* probabilities, float* tangent) const override {
     std::vector<float> mean(lanes_);
     lane_dot(classes, probabilities, tangent, mean.data());
-    for (Index i = 0; i < classes * lanes_; ++i)
+    for (Index i = 0; i < classes * lanes_; ++i) {
       tangent[i] = probabilities[i] * (tangent[i] - mean[i % lanes_]);
+    }
   }
 
   void lane_sum(Index features, const float* a, float* out) const override {

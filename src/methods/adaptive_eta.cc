@@ -11,15 +11,13 @@ double AdaptiveEta::noise_of(const Trial& trial) {
   if (error > 0 && std::isfinite(error) && trial.predicted > 0) {
     error = std::max(error, trial.predicted * relative_error_.add(std::min(error / trial.predicted, 10.0)));
   }
-  // A wild step makes a few samples huge, and with them the error. That excuses no rise on the scale of Φ
-  // itself.
+  // A wild step makes a few samples huge, and with them the error. That excuses no rise on Φ's own scale.
   largest_phi_ = std::max(largest_phi_, std::abs(trial.phi));
   return std::min(2 * error, largest_phi_ / 4) + trial.change.rounding_error;
 }
 
 void AdaptiveEta::drift(const Trial& trial) {
-  // Steps that toss single samples about are too long, though the mean can't show it. Large features cause
-  // this.
+  // With large features, steps toss single samples about. They are too long, though the mean can't show it.
   const double scatter = trial.change.sampling_error * std::sqrt(trial.samples);
   if (in_nats_ && std::isfinite(scatter) && scatter > 1) {
     rest_ = eta_ = std::min(rest_, eta_) / 2;

@@ -50,9 +50,10 @@ double Certificate::stationarity(double lipschitz_phi) const {
 
 std::string Certificate::explanation(bool smooth) const {
   std::string text = meaning(*this);
-  if (samples < rows)
+  if (samples < rows) {
     text +=
         fmt::format(" This rests on a sample of {} of the {} rows, and may not hold on all.", samples, rows);
+  }
   if (!smooth) {
     text +=
         " The network is not smooth (ReLU or max-pooling), so derivatives describe only the piece that the "
@@ -73,9 +74,10 @@ Certificate certify(Envelope& envelope, const Vector& x, Index samples, double t
                     std::uint64_t seed) {
   const Draw draw{Purpose::final_batch, 0, samples};
   const double gradient_norm = envelope.gradient(x, draw, kFullEffort).g.norm();
-  if (!std::isfinite(gradient_norm))
+  if (!std::isfinite(gradient_norm)) {
     throw numerical_error(
         "the gradient at the run's x is not finite, so nothing can be certified. Solve again.");
+  }
   const InnerBounds inner = envelope.inner_bounds(draw, kFullEffort);
   const Eigenpair lowest = lowest_curvature(envelope, draw, tolerance, steps, seed);
   return {tolerance,    samples,         envelope.total_rows(), gradient_norm,

@@ -41,8 +41,9 @@ inline SubproblemOptions subproblem_options(const SolverOptions& options) {
       .rate = options.subproblem_rate};
   // L1 κ bounds ‖G‖ in x's own coordinates only.
   const std::optional<double> kappa = condition_number(options);
-  if (kappa && options.metric == MetricKind::euclidean)
+  if (kappa && options.metric == MetricKind::euclidean) {
     subproblem.smoothness = options.effort.lipschitz1.value_or(0) * *kappa;
+  }
   return subproblem;
 }
 

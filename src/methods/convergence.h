@@ -25,8 +25,7 @@ class ConvergenceTest {
   ConvergenceTest(const SolverOptions& options, Envelope& envelope)
       : tolerance_(options.tolerance), seed_(options.seed), envelope_(envelope) {}
 
-  /// Looks at all the data only if the batch's gradient is small, and then replaces `gradient` with the exact
-  /// one.
+  /// Looks at all the data only if `gradient` is small, and then replaces it with the exact one.
   Result check(Index iteration, const Vector& x, Gradient& gradient);
 
  private:

@@ -84,24 +84,13 @@ void KroneckerMetric::refresh(Block& block) const {
   }
 }
 
-void KroneckerMetric::rotate_in(Block& block) const {
+void KroneckerMetric::transform(Block& block, const FloatMatrix& left, const FloatMatrix& right) const {
   if (block.left.active()) {
-    multiply(block.left.basis, block.values, block.scratch);
+    multiply(left, block.values, block.scratch);
     block.values.swap(block.scratch);
   }
   if (block.right.active()) {
-    multiply(block.values, block.right.transposed, block.scratch);
-    block.values.swap(block.scratch);
-  }
-}
-
-void KroneckerMetric::rotate_out(Block& block) const {
-  if (block.left.active()) {
-    multiply(block.left.transposed, block.values, block.scratch);
-    block.values.swap(block.scratch);
-  }
-  if (block.right.active()) {
-    multiply(block.values, block.right.basis, block.scratch);
+    multiply(block.values, right, block.scratch);
     block.values.swap(block.scratch);
   }
 }

@@ -43,9 +43,11 @@ class KroneckerMetric final : public Metric {
   /// One step of subspace iteration. Returns the squared overlaps of the new basis with the old one.
   FloatMatrix refresh(Factor& factor) const;
   void refresh(Block& block) const;
-  /// Applies Qᵀ or Q to the block's `values`.
-  void rotate_in(Block& block) const;
-  void rotate_out(Block& block) const;
+  /// values = left · values · right, on the active sides.
+  void transform(Block& block, const FloatMatrix& left, const FloatMatrix& right) const;
+  /// These apply Qᵀ and Q.
+  void rotate_in(Block& block) const { transform(block, block.left.basis, block.right.transposed); }
+  void rotate_out(Block& block) const { transform(block, block.left.transposed, block.right.basis); }
   static void rescale(Block& block);
 
   const Kernels& kernels_;

@@ -44,17 +44,20 @@ class Ledger {
   Index drawn_ = 0;
 };
 
-/// Throws if a run has diverged. It need not wait for an overflow.
+/// Watches Φ̂ against its first value, so that a run that diverges need not wait for an overflow.
 class DivergenceGuard {
  public:
-  void check(const Gradient& gradient) {
-    constexpr double kGrowth = 1e9;
-    if (!std::isfinite(gradient.phi) || !std::isfinite(gradient.g.norm()))
+  /// Throws if the run has diverged. Otherwise it returns whether the point is worth falling back to.
+  bool check(const Gradient& gradient) {
+    if (!std::isfinite(gradient.phi) || !std::isfinite(gradient.g.norm())) {
       throw numerical_error("Φ or its gradient is not finite");
+    }
     if (!first_phi_) first_phi_ = gradient.phi;
-    if (gradient.phi > kGrowth * (1 + std::abs(*first_phi_))) {
+    const double growth = gradient.phi / (1 + std::abs(*first_phi_));
+    if (growth > 1e9) {
       throw numerical_error("Φ has grown from {:.3g} to {:.3g}", *first_phi_, gradient.phi);
     }
+    return growth < 100;
   }
 
  private:
@@ -120,8 +123,7 @@ class Minimizer {
   Gradient sound_gradient(Index iteration, Index batch) {
     Gradient gradient =
         envelope_.gradient(x_, {Purpose::gradient_batch, iteration, batch}, method_.effort(batch));
-    guard_.check(gradient);
-    last_good_ = x_;
+    if (guard_.check(gradient)) last_good_ = x_;
     return gradient;
   }
 

@@ -54,16 +54,18 @@ bool PaperCubic::should_stop(const CubicStep& step) const {
 Step PaperCubic::step(const Iterate& iterate) {
   const Draw draw{Purpose::hessian_batch, iterate.iteration, iterate.hessian_batch};
   const Effort hessian_effort = effort(iterate.gradient.samples);
-  if (std::has_single_bit(static_cast<std::size_t>(iterate.iteration)))
+  if (std::has_single_bit(static_cast<std::size_t>(iterate.iteration))) {
     measured_ = envelope_.inner_bounds(draw, hessian_effort);
+  }
   const Operator schur = [&](const Vector& v) { return envelope_.product(v, draw, hessian_effort); };
   const CubicProblem problem{iterate.gradient.g, schur,         options_.eta, options_.subproblem_limit,
                              iterate.iteration,  iterate.escape};
 
   CubicStep model = subproblem_->solve(problem);
   const bool stop = iterate.escape == nullptr && should_stop(model);
-  if (stop)
+  if (stop) {
     model = subproblem_->finish(problem, model, lipschitz_phi(options_) * std::pow(short_step(options_), 2));
+  }
   earlier_length_ = std::exchange(last_length_, model.s.norm());
   ++steps_taken_;
 

@@ -10,8 +10,7 @@ namespace {
 ///   |B1| = (L0/ε1)² ln(m/δ),         ε1 = L_Φ (‖s‖² + ε′²)/2 ∧ 2 L0
 ///   |Bkl| = (L1/ε2)² ln((m + n)/δ),  ε2 = L_Φ (‖s‖ + ε′)/(2 (κ + 1)²) ∧ 4 L1
 /// L0 bounds the spread of a sample's gradient, and L1 (κ + 1)² that of its part of Ĝ. Where they aren't
-/// given, the measured standard deviations stand in. The first batches are the least, as no step is known
-/// yet.
+/// given, the measured standard deviations stand in. With no step known yet, the sizes are the least.
 class TheoremRule final : public BatchRule {
  public:
   TheoremRule(BatchSizes least, const Dimensions& dimensions, const SolverOptions& options)

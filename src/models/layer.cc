@@ -81,8 +81,9 @@ class ConvLayer final : public Layer {
 
 void Layer::fill_bias(const float* x, float* out) const {
   const Index run = outputs_ / layout_.units * kernels_.lanes();
-  for (Index unit = 0; unit < layout_.units; ++unit)
+  for (Index unit = 0; unit < layout_.units; ++unit) {
     std::fill_n(out + unit * run, run, x[layout_.bias_offset() + unit]);
+  }
 }
 
 void Layer::add_bias_gradient(const float* delta, Range lanes, float* gradient) const {
@@ -90,8 +91,9 @@ void Layer::add_bias_gradient(const float* delta, Range lanes, float* gradient) 
   for (Index unit = 0; unit < layout_.units; ++unit) {
     LaneValues sums;
     kernels_.lane_sum(positions, delta + unit * positions * kernels_.lanes(), sums.data());
-    for (Index lane = lanes.begin; lane < lanes.end; ++lane)
+    for (Index lane = lanes.begin; lane < lanes.end; ++lane) {
       gradient[layout_.bias_offset() + unit] += sums[lane];
+    }
   }
 }
 

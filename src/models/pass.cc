@@ -10,8 +10,9 @@ Pass::Pass(const Network& network) : network_(network), layers_(network.depth())
     LayerState& state = layers_[l];
     state.input.resize(network.layer(l).inputs() * lanes);
     state.samples.resize(state.input.size() + Kernels::kOverread);
-    for (Tile* tile : {&state.choice, &state.slope, &state.delta})
+    for (Tile* tile : {&state.choice, &state.slope, &state.delta}) {
       tile->resize(network.layer(l).outputs() * lanes);
+    }
     if (network.activation() != Activation::relu) state.bend.resize(state.delta.size());
   }
   logits_.resize(network.classes() * lanes);
@@ -20,8 +21,9 @@ Pass::Pass(const Network& network) : network_(network), layers_(network.depth())
 
 Index Pass::bytes() const {
   std::size_t floats = 2 * logits_.size();
-  for (const LayerState& state : layers_)
+  for (const LayerState& state : layers_) {
     floats += 2 * state.input.size() + 3 * state.delta.size() + state.bend.size();
+  }
   return static_cast<Index>(floats * sizeof(float));
 }
 
@@ -59,8 +61,9 @@ void Pass::backward() {
     LayerState& below = layers_[l - 1];
     set_zero(below.delta);
     layer.add_backward(x_, layers_[l].delta.data(), layers_[l].choice.data(), below.delta.data());
-    if (!below.bend.empty())
+    if (!below.bend.empty()) {
       kernels.product(layer.inputs(), below.bend.data(), below.delta.data(), below.bend.data());
+    }
     kernels.product(layer.inputs(), below.slope.data(), below.delta.data(), below.delta.data());
   }
 }
@@ -72,8 +75,9 @@ void Pass::input_gradient(Tile& out) const {
 
 void Pass::prepare_samples() {
   if (std::exchange(samples_ready_, true)) return;
-  for (Index l = 0; l < network_.depth(); ++l)
+  for (Index l = 0; l < network_.depth(); ++l) {
     network_.layer(l).to_samples(layers_[l].input.data(), layers_[l].samples.data());
+  }
 }
 
 void Pass::add_weight_gradient(Range lanes, float* gradient) {
@@ -114,8 +118,9 @@ void TangentPass::run(const Pass& pass, const float* v, const Tile* u, Tile* inp
     const Index features = network_.layer(l).inputs();
     backward_through(l, pass, v, below.delta);
     kernels.product(features, base.slope.data(), below.delta.data(), below.delta.data());
-    if (!base.bend.empty())
+    if (!base.bend.empty()) {
       kernels.add_product(features, base.bend.data(), below.output.data(), below.delta.data());
+    }
   }
   if (input_part != nullptr) backward_through(0, pass, v, *input_part);
 }
@@ -132,8 +137,9 @@ void TangentPass::forward(const Pass& pass, const float* v) {
     } else {
       set_zero(state.output);
     }
-    if (input_moves(l))
+    if (input_moves(l)) {
       layer.add_linear(pass.x_, state.input.data(), base.choice.data(), state.output.data());
+    }
     if (l + 1 == network_.depth()) break;
     network_.kernels().product(layer.outputs(), base.slope.data(), state.output.data(),
                                layers_[l + 1].input.data());

@@ -55,8 +55,9 @@ Axis position_axis(const Chart& chart, std::size_t panel) {
   double shortest = extent.low;
   for (const Series& series : chart.series) {
     extent.add(series.positions[panel]);
-    if (!series.values.empty() && series.positions[panel].back() > 0)
+    if (!series.values.empty() && series.positions[panel].back() > 0) {
       shortest = std::min(shortest, series.positions[panel].back());
+    }
   }
   const bool wide = extent.high > 20 * shortest;
   return {wide ? extent.least_positive : 0, std::max(extent.high, 0.0), wide};
@@ -71,9 +72,10 @@ class Panel {
     std::string svg;
     for (const auto& [value, text] : vertical_.ticks()) {
       svg += fmt::format(R"(<path d="M{} {:.1f}h{}" stroke="#e4e4e4"/>)", left_, y(value), kPanelWidth);
-      if (with_value_labels)
+      if (with_value_labels) {
         svg += fmt::format(R"(<text x="{}" y="{:.1f}" text-anchor="end">{}</text>)", left_ - 6, y(value) + 4,
                            text);
+      }
     }
     for (const auto& [value, text] : horizontal_.ticks()) {
       svg += fmt::format(

@@ -6,6 +6,7 @@
 #include <cmath>
 #include <set>
 
+#include "base/text.h"
 #include "report/example_gallery.h"
 #include "report/markup.h"
 
@@ -21,6 +22,7 @@ section { overflow-x: auto; }
 svg { display: block; width: 100%; min-width: 760px; margin: 1em 0; }
 table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums; }
 th, td { padding: 3px 10px; text-align: left; border-bottom: 1px solid #ddd; }
+td { max-width: 40em; overflow: hidden; text-overflow: ellipsis; }
 .bar { display: flex; width: 420px; height: 16px; }
 .key { display: inline-block; width: 11px; height: 11px; margin-right: 5px; }
 .examples td { text-align: center; }
@@ -61,8 +63,9 @@ std::string results(const std::vector<RunRecord>& runs) {
     for (const Column& column : columns) html += number_cell(run.figure(column.key), column.digits);
   }
   html += "</tr></table>";
-  if (std::ranges::count(runs, "unfinished", &RunRecord::status) > 0)
+  if (std::ranges::count(runs, "unfinished", &RunRecord::status) > 0) {
     html += "<p>An unfinished run is still going, or was cut off.</p>";
+  }
   return html;
 }
 
@@ -104,17 +107,14 @@ std::string options(const std::vector<RunRecord>& runs) {
   std::string differing;
   std::string shared;
   for (const std::string& name : names) {
-    std::set<std::string> values;
-    std::string cells;
-    for (const RunRecord& run : runs) {
-      const std::string value = run.options.contains(name) ? run.options.at(name) : "–";
-      values.insert(value);
-      cells += fmt::format("<td>{}</td>", escaped(value.size() > 200 ? value.substr(0, 200) + "…" : value));
-      if (runs.size() > 1 && &run == &runs.back() && values.size() > 1)
-        differing += fmt::format("<tr><th>{}</th>{}</tr>\n", escaped(name), cells);
-    }
-    if (values.size() == 1)
-      shared += fmt::format("<tr><th>{}</th>{}</tr>\n", escaped(name), cells.substr(cells.rfind("<td>")));
+    std::vector<std::string> cells;
+    cells.reserve(runs.size());
+    for (const RunRecord& run : runs)
+      cells.push_back(escaped(run.options.contains(name) ? run.options.at(name) : "–"));
+    const bool same = std::ranges::count(cells, cells.front()) == std::ssize(cells);
+    if (same) cells.resize(1);
+    (same ? shared : differing) +=
+        fmt::format("<tr><th>{}</th><td>{}</td></tr>\n", escaped(name), join(cells, "</td><td>"));
   }
   std::string header = "<tr><th></th>";
   for (const RunRecord& run : runs) header += fmt::format("<th>{}</th>", escaped(run.name));
@@ -141,8 +141,9 @@ std::string galleries(const std::vector<RunRecord>& runs) {
 std::string report_page(const std::vector<RunRecord>& runs, const std::vector<Chart>& charts) {
   std::string figures;
   for (const Chart& chart : charts) figures += draw_chart(chart);
-  if (!figures.empty())
+  if (!figures.empty()) {
     figures.insert(0, "<p>An oracle call is one sample's gradient or Hessian-vector product.</p>");
+  }
   return kHead + section("Results", results(runs)) + section("Progress", figures) +
          section("Where the time went", time_split(runs)) +
          section("Examples before and after the attack", galleries(runs)) + options(runs) +

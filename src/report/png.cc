@@ -22,8 +22,9 @@ std::string chunk(const std::string& type, const std::string& content) {
 std::string deflated(const std::string& raw) {
   uLongf size = compressBound(raw.size());
   std::string packed(size, '\0');
-  if (compress(reinterpret_cast<Bytef*>(packed.data()), &size, bytes_of(raw), raw.size()) != Z_OK)
+  if (compress(reinterpret_cast<Bytef*>(packed.data()), &size, bytes_of(raw), raw.size()) != Z_OK) {
     throw std::bad_alloc();
+  }
   packed.resize(size);
   return packed;
 }
@@ -33,10 +34,12 @@ std::string base64(const std::string& bytes) {
   std::string text;
   for (std::size_t first = 0; first < bytes.size(); first += 3) {
     std::uint32_t bits = 0;
-    for (std::size_t i = first; i < first + 3; ++i)
+    for (std::size_t i = first; i < first + 3; ++i) {
       bits = bits << 8U | (i < bytes.size() ? bytes_of(bytes)[i] : 0U);
-    for (std::size_t i = 0; i < 4; ++i)
+    }
+    for (std::size_t i = 0; i < 4; ++i) {
       text += first + i <= bytes.size() ? kDigits[bits >> (18 - 6 * i) & 63U] : '=';
+    }
   }
   return text;
 }

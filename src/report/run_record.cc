@@ -47,8 +47,9 @@ std::vector<RunRecord> read_run_records(const std::vector<std::string>& folders)
   const auto is_below_shared = [&](const fs::path& path) {
     return path != shared && *path.lexically_relative(shared).begin() != "..";
   };
-  while (shared.has_relative_path() && !std::ranges::all_of(paths, is_below_shared))
+  while (shared.has_relative_path() && !std::ranges::all_of(paths, is_below_shared)) {
     shared = shared.parent_path();
+  }
   for (std::size_t i = 0; i < runs.size(); ++i) runs[i].name = paths[i].lexically_relative(shared).string();
   return runs;
 }

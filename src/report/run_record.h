@@ -14,8 +14,7 @@ struct RunRecord {
   NumberTable trace;
   NumberTable evaluations;
   std::string status = "unfinished";
-  /// The summary's numbers, under keys such as "phi" and "seconds/solve". An unfinished run has those of its
-  /// trace.
+  /// The summary's numbers, under keys such as "phi" and "seconds/solve". Until then, a few from the trace.
   std::map<std::string, double> figures;
   std::optional<StoredResult> result;
 

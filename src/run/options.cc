@@ -97,8 +97,9 @@ std::vector<Setting> read_settings(const std::string& path) {
   std::vector<Setting> settings;
   for (const auto& [name, value, line] : read_ini(path)) {
     const Setting setting{name, value, fmt::format("{}, line {}", path, line)};
-    if (is_given(settings, name))
+    if (is_given(settings, name)) {
       throw input_error("{}: is set twice. Keep one of the lines.", label(setting));
+    }
     settings.push_back(setting);
   }
   return settings;
@@ -108,8 +109,9 @@ RunOptions parse_settings(const std::vector<Setting>& settings) {
   RunOptions options;
   for (const Setting& setting : settings) assign(setting, options);
   for (const char* name : {"problem", "data", "output"}) {
-    if (!is_given(settings, name))
+    if (!is_given(settings, name)) {
       throw input_error("--{} is missing. `cubimax solve --help` has an example.", name);
+    }
   }
   return options;
 }
@@ -121,8 +123,9 @@ RunOptions resolve_settings(const std::vector<Setting>& settings, bool images) {
   SolverOptions& solver = options.solver;
   if (solver.lipschitz2 && !is_given(kept, "eta")) solver.eta = theorem_eta(solver);
   Budget& budget = solver.budget;
-  if (!budget.iterations && !budget.seconds && !budget.epochs)
+  if (!budget.iterations && !budget.seconds && !budget.epochs) {
     budget = default_budget(options.problem == ProblemKind::adversarial);
+  }
   return options;
 }
 

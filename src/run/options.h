@@ -52,8 +52,7 @@ std::vector<Setting> read_settings(const std::string& path);
 /// or on the data aren't filled in. A later setting wins over an earlier one.
 RunOptions parse_settings(const std::vector<Setting>& settings);
 
-/// All the options in force, on data whose samples are images or not. Refuses settings that contradict each
-/// other.
+/// All the options in force, on data whose samples are images or not. Refuses contradictory settings.
 RunOptions resolve_settings(const std::vector<Setting>& settings, bool images);
 
 /// The options in force, as an INI file that repeats the run.

@@ -62,7 +62,7 @@ class Run {
 
   void minimize(RunObserver& observer) {
     const Aside score = [&](const Vector& x) {
-      scores_ = scored_task().score(x, summary_.options.evaluate_samples.value_or(kAllRows));
+      return scored_task().score(x, summary_.options.evaluate_samples.value_or(kAllRows));
     };
     coordinate(communicator_, train_->envelope(), score, [&](Envelope& envelope, const Aside& aside) {
       lead(envelope, aside, observer);
@@ -127,13 +127,14 @@ class Run {
     const auto timed_score = [&](const Vector& x) {
       const ScopedTimer timer(seconds.evaluation);
       waited_outside -= communicator_.seconds();
-      score(x);
+      Scores scores = score(x);
       waited_outside += communicator_.seconds();
-      return scores_;
+      return scores;
     };
-    if (options.evaluate_every)
+    if (options.evaluate_every) {
       observers.push_back(
           &evaluations.emplace(folder().evaluations(), *options.evaluate_every, timed_score, x_));
+    }
 
     summary_.outcome = cubimax::minimize(options.solver, envelope, *method, x_, observers);
     x_ = summary_.outcome.x;
@@ -161,7 +162,6 @@ class Run {
   std::unique_ptr<Task> train_;
   std::unique_ptr<Task> test_;
   Vector x_;
-  Scores scores_;  ///< Of the last evaluation along the way.
 };
 
 }  // namespace

@@ -142,9 +142,10 @@ std::unique_ptr<Task> make_task(Communicator& communicator, const Kernels& kerne
     const SplitInfo& info = data.split(split);
     rows = rows_to_use(options, data, info);
     if (options.problem == ProblemKind::adversarial) {
-      if (classes.size() < 2)
+      if (classes.size() < 2) {
         throw input_error("{}: the training labels have {} class. A classifier needs at least two.",
                           data.name(), classes.size());
+      }
       try {
         network.emplace(NetworkSpec{options.model, options.hidden, options.activation, info.sample_shape,
                                     std::ssize(classes)},

@@ -33,8 +33,9 @@ CubicStep minimize_cubic_model(const Vector& g, const Spectrum& spectrum, double
   if (s.norm() <= radius_at(low)) {
     // The hard case: the lowest eigenvector makes up the missing length.
     const double rest = s.squaredNorm() - s[0] * s[0];
-    if (least_shift > 0)
+    if (least_shift > 0) {
       s[0] = std::copysign(std::sqrt(std::max(0.0, std::pow(radius_at(0), 2) - rest)), s[0]);
+    }
   } else {
     for (int i = 0; i < 64; ++i) {
       const double middle = std::sqrt(low * high);

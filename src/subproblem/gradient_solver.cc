@@ -27,8 +27,9 @@ CubicStep descend(const Vector& g, const Vector& perturbed, const Operator& op, 
     s -= settings.rate.value_or(1 / (settings.smoothness + s.norm() / eta + std::sqrt(slope.norm() / eta))) *
          slope;
     product = op(s);
-    if (!std::isfinite(s.dot(product.value)))
+    if (!std::isfinite(s.dot(product.value))) {
       throw numerical_error("the descent on the cubic model overflowed");
+    }
   }
   return appraised(g, eta, std::move(s), product);
 }

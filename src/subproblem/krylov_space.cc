@@ -48,8 +48,9 @@ double KrylovSpace::residual(const Vector& coordinates) const {
 double KrylovSpace::error(const Vector& coordinates) const {
   double error = 0;
   for (Index i = 0; i < dimension(); ++i) {
-    if (coordinates[i] != 0)
+    if (coordinates[i] != 0) {
       error += errors_[i] * coordinates[i] * coordinates[i] / coordinates.squaredNorm();
+    }
   }
   return error;
 }

@@ -80,8 +80,7 @@ class GradientSubproblem final : public Subproblem {
 
   GradientSolverSettings settings(const CubicProblem& p) const {
     if (options_.smoothness) return {p.limit, *options_.smoothness, options_.rate};
-    // A few Lanczos steps find the largest eigenvalue from below, and the descent is stable up to twice its
-    // estimate.
+    // A few Lanczos steps find the largest eigenvalue from below, and the descent is stable up to twice that.
     KrylovSpace space(p.op);
     space.add(on_unit_sphere(p));
     while (space.dimension() < 5 && space.extend()) {

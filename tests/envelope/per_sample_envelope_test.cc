@@ -23,8 +23,9 @@ DenseAnswer dense_answer(const AdversarialSetup& setup, const Vector& x, double 
     const Function f =
         reference_objective(setup.spec, row_of(setup.shard, row), setup.shard.label(row), penalty);
     Vector point = joined(x, row_of(setup.shard, row));
-    for (int step = 0; step < steps; ++step)
+    for (int step = 0; step < steps; ++step) {
       point.tail(ny) += numeric_gradient(f, point).tail(ny) / (2 * penalty);
+    }
     answer.residual = std::max(answer.residual, numeric_gradient(f, point).tail(ny).norm());
     const Matrix h = numeric_hessian(f, point);
     Spectrum inverse = symmetric_spectrum(-h.bottomRightCorner(ny, ny));

@@ -23,8 +23,9 @@ std::vector<std::vector<Index>> groups_over_ranks(Index rows, int ranks, const D
 
 std::vector<Index> sorted_rows(Index rows, int ranks, const Draw& draw) {
   std::vector<Index> all;
-  for (const auto& group : groups_over_ranks(rows, ranks, draw))
+  for (const auto& group : groups_over_ranks(rows, ranks, draw)) {
     all.insert(all.end(), group.begin(), group.end());
+  }
   std::ranges::sort(all);
   return all;
 }
@@ -40,8 +41,9 @@ TEST(Sampler, DrawsOneRowFromEachStratumAtEveryRankCount) {
       EXPECT_TRUE((batch[j] + 1) * draw.size > j * rows && batch[j] * draw.size < (j + 1) * rows);
     }
     for (const int ranks : {4, 7, 500}) EXPECT_EQ(sorted_rows(rows, ranks, draw), batch);
-    for (const int ranks : {2, 3, 6})
+    for (const int ranks : {2, 3, 6}) {
       EXPECT_EQ(groups_over_ranks(rows, ranks, draw), groups_over_ranks(rows, 1, draw));
+    }
   }
 }
 
@@ -61,9 +63,10 @@ TEST(Sampler, WithReplacementCountsAreBinomialAtEveryRankCount) {
     const Draw draw{Purpose::gradient_batch, i, 20};
     const auto groups = groups_over_ranks(100, 1, draw, Sampling::replacement);
     ASSERT_EQ(groups, groups_over_ranks(100, 3, draw, Sampling::replacement));
-    for (const auto& group : groups)
+    for (const auto& group : groups) {
       in_first_half[i] +=
           static_cast<double>(std::ranges::count_if(group, [](Index row) { return row < 50; }));
+    }
   }
   EXPECT_NEAR(in_first_half.mean(), 10, 0.15);
   EXPECT_NEAR((in_first_half - 10).square().mean(), 5, 0.4);

@@ -121,8 +121,9 @@ TEST(Attack, IsFortyStepsOnEachSample) {
         return f(joined(setup.x, input.cast<double>()).cast<long double>());
       };
       Vector input = row_of(setup.shard, row);
-      for (int step = 0; step < 40; ++step)
+      for (int step = 0; step < 40; ++step) {
         input += std::min(0.1, 0.2 / penalty) * numeric_gradient(of_input, input);
+      }
       expected += static_cast<double>(of_input(input.cast<long double>()));
     }
     const Eigen::VectorXf weights = setup.x.cast<float>();

@@ -62,8 +62,9 @@ inline Shard random_shard(const Communicator& communicator, Index rows, const st
   std::vector<double> features;
   for (Index row = shard.rows.begin; row < shard.rows.end; ++row) {
     Dice dice(row);
-    for (Index i = 0; i < shard.sample_size(); ++i)
+    for (Index i = 0; i < shard.sample_size(); ++i) {
       features.push_back(static_cast<float>(dice.real(low, low + 1)));
+    }
     shard.labels.push_back(static_cast<std::int32_t>(row % classes));
   }
   shard.features = features;

@@ -4,8 +4,7 @@
 
 namespace cubimax {
 
-/// f_i = c_i (pᵀHp/2 + bᵀp) for p = (x, y), with weights c_i = 1 + i · `slope` and a random H that is concave
-/// in y.
+/// f_i = c_i (pᵀHp/2 + bᵀp) for p = (x, y), with c_i = 1 + i · `slope` and a random H, concave in y.
 class QuadraticProblem final : public SharedProblem {
  public:
   QuadraticProblem(unsigned seed, Index nx, Index ny, double slope = 0) : nx_(nx), ny_(ny), slope_(slope) {

@@ -28,8 +28,9 @@ Precise activated(Activation kind, Precise values) {
 
 Real correlation(const Image& in, const Real* weights, Index y, Index x) {
   Real sum = 0;
-  for (Index i = 0; i < in.channels * 25; ++i)
+  for (Index i = 0; i < in.channels * 25; ++i) {
     sum += weights[i] * in.values[(i / 25 * in.height + y + i / 5 % 5) * in.width + x + i % 5];
+  }
   return sum;
 }
 
@@ -54,8 +55,9 @@ Image convolved_and_pooled(const Image& in, Index filters, const Real*& x) {
 
 Precise affine(const Precise& in, Index outputs, const Real*& x) {
   Precise out(outputs);
-  for (Index o = 0; o < outputs; ++o)
+  for (Index o = 0; o < outputs; ++o) {
     out[o] = std::inner_product(in.begin(), in.end(), x + o * in.size(), x[outputs * in.size() + o]);
+  }
   x += outputs * (in.size() + 1);
   return out;
 }
@@ -115,8 +117,9 @@ Matrix numeric_hessian(const Function& f, const Vector& point) {
   const Index n = point.size();
   Matrix hessian(n, n);
   for (Index i = 0; i < n; ++i) {
-    for (Index j = 0; j <= i; ++j)
+    for (Index j = 0; j <= i; ++j) {
       hessian(i, j) = hessian(j, i) = curvature(f, point, Vector::Unit(n, i), Vector::Unit(n, j));
+    }
   }
   return hessian;
 }

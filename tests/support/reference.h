@@ -5,8 +5,7 @@
 #include "base/linear_algebra.h"
 #include "models/network.h"
 
-// Independent answers: the adversarial f_i as its formula reads, and finite differences, in extended
-// precision.
+// Independent answers: the adversarial f_i as its formula reads, and finite differences, in long double.
 
 namespace cubimax {
 
