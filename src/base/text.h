@@ -21,11 +21,16 @@ std::string join(const Items& items, std::string_view separator) {
   return text;
 }
 
+/// Without blanks at either end, the no-break spaces of pasted text among them.
 inline std::string_view trim(std::string_view text) {
-  constexpr std::string_view kBlanks = " \t\r\n";
-  const auto first = text.find_first_not_of(kBlanks);
-  if (first == std::string_view::npos) return {};
-  return text.substr(first, text.find_last_not_of(kBlanks) - first + 1);
+  for (std::size_t size = std::string_view::npos; size != text.size();) {
+    size = text.size();
+    for (const std::string_view blank : {" ", "\t", "\r", "\n", "\xC2\xA0"}) {
+      if (text.starts_with(blank)) text.remove_prefix(blank.size());
+      if (text.ends_with(blank)) text.remove_suffix(blank.size());
+    }
+  }
+  return text;
 }
 
 /// The trimmed pieces between separators, empty ones included.

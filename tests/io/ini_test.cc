@@ -25,8 +25,9 @@ TEST(Ini, AnyValueSurvivesARoundTrip) {
 TEST(Ini, ReadsFilesAsEditorsSaveThem) {
   using std::string_literals::operator""s;
   const ScratchFile file;
-  for (const std::string& text : {"\xEF\xBB\xBFmax-x=2\r\n"s, "[solve]\n; note\n\n  Max_X\t= '2'  # why\n"s,
-                                  "# a\r--max-x = 2"s, "\xFF\xFEm\0a\0x\0-\0x\0=\0\x32\0"s}) {
+  for (const std::string& text :
+       {"\xEF\xBB\xBFmax-x=2\r\n"s, "[solve]\n; note\n\n  Max_X\t= '2'  # why\n"s, "# a\r--max-x = 2"s,
+        "max-x =\xC2\xA0 2"s, "\xFF\xFEm\0a\0x\0-\0x\0=\0\x32\0"s}) {
     write_text(file.path(), text);
     const std::vector<IniEntry> entries = read_ini(file.path());
     ASSERT_EQ(entries.size(), 1) << text;
