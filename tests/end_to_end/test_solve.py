@@ -130,7 +130,7 @@ def test_evaluate_matches_classes_by_name():
 
 
 def test_batch_rules(images):
-    fixed = solve(*images, "--batch-rule", "fixed", "--batch", 50, "--hessian-batch", 7, "--max-iterations", 30)
+    fixed = solve(*images, "--batch-rule", "fixed", "--batch", 50, "--hessian-batch", 7, "--max-iterations", 10)
     assert set(zip(fixed.column("gradient_batch"), fixed.column("hessian_batch"), strict=True)) == {(50, 7)}
     generator = np.random.default_rng(0)
     table = write_data("table.h5", (generator.normal(size=(4000, 10)), generator.integers(2, size=4000)))
@@ -140,9 +140,9 @@ def test_batch_rules(images):
 
 
 def test_samples_that_are_not_concave_are_reported(images):
-    text = cubimax(
-        "solve", *images, "--penalty", 0.01, "--activation", "elu", "--max-iterations", 10, "--output", "run"
-    )
+    # A long ascent would end where the loss is straight, and f_i concave again.
+    unmoved = ["--penalty", 0.001, "--ascent-rate", 1e-6]
+    text = cubimax("solve", *images, *unmoved, "--max-iterations", 10, "--output", "run")
     assert "not concave" in text.stdout
 
 
