@@ -47,7 +47,8 @@ RunOptions with_defaults(const std::vector<Setting>& settings, bool images) {
 /// command line chose something else.
 std::vector<Setting> meaningful(const std::vector<Setting>& settings, bool images) {
   std::vector<Setting> file_wins = settings;
-  std::ranges::stable_partition(file_wins, [](const Setting& setting) { return setting.place.empty(); });
+  std::stable_partition(file_wins.begin(), file_wins.end(),
+                        [](const Setting& setting) { return setting.place.empty(); });
   const RunOptions in_force = with_defaults(settings, images);
   const RunOptions as_filed = with_defaults(file_wins, images);
   std::vector<Setting> kept;
