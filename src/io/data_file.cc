@@ -6,6 +6,7 @@
 #include <set>
 
 #include "base/text.h"
+#include "io/finite.h"
 #include "parallel/partition.h"
 
 namespace cubimax {
@@ -47,14 +48,7 @@ template <class T>
 std::vector<T> read_finite(const Hdf5Array& array, Range rows, Index row_size) {
   std::vector<T> values(rows.size() * row_size);
   array.read(rows, values.data());
-  if constexpr (std::is_floating_point_v<T>) {
-    const auto bad = std::ranges::find_if(values, [](T value) { return !std::isfinite(value); });
-    if (const Index at = bad - values.begin(); bad != values.end()) {
-      throw input_error("{}, row {}, column {} (from 0): the value is {}. Replace it or drop the row.",
-                        array.where(), rows.begin + at / row_size, at % row_size,
-                        std::isnan(*bad) ? "NaN" : "infinite");
-    }
-  }
+  require_finite(values, rows.begin, row_size, array.where());
   return values;
 }
 

@@ -1,12 +1,12 @@
 #include "io/idx_import.h"
 
 #include <algorithm>
-#include <cmath>
 #include <optional>
 #include <set>
 
 #include "base/error.h"
 #include "base/text.h"
+#include "io/finite.h"
 #include "io/idx_reader.h"
 #include "io/shard.h"
 
@@ -49,12 +49,7 @@ void for_each_block(IdxReader& reader, Use use) {
     const Range rows{first, std::min(total, first + block)};
     values.resize(rows.size() * row_size);
     reader.read(values);
-    for (Index i = 0; i < std::ssize(values); ++i) {
-      if (std::isfinite(values[i])) continue;
-      throw input_error("{}, row {}, column {} (from 0): the value is {}. Replace it or drop the row.",
-                        reader.name(), first + i / row_size, i % row_size,
-                        std::isnan(values[i]) ? "NaN" : "infinite");
-    }
+    require_finite(values, first, row_size, reader.name());
     use(rows, values);
   }
   reader.expect_end();
