@@ -10,25 +10,31 @@
 namespace cubimax {
 namespace {
 
-/// The option's default, if it is the same in every run.
-std::string fixed_default(const std::string& name) {
-  if (name == "method") return option_text({}, name);
-  std::set<std::string> values;
+/// The defaults of runs that between them differ in every default that isn't fixed.
+std::vector<RunOptions> varied_defaults() {
+  std::vector<RunOptions> runs;
   for (const char* problem : {"synthetic", "adversarial"}) {
-    for (const char* method : {"cubic", "cubic-inexact", "cubic-stochastic", "adam", "cn"}) {
-      const RunOptions options =
-          resolve_settings({{"problem", problem}, {"method", method}, {"data", problem}, {"output", problem}},
-                           method[0] == 'a');
-      values.insert(option_text(options, name));
+    for (const std::string method : {"cubic", "cubic-inexact", "cubic-stochastic", "adam", "cn"}) {
+      const bool images = method == "adam";
+      runs.push_back(resolve_settings(
+          {{"problem", problem}, {"method", method}, {"data", problem}, {"output", problem}}, images));
     }
   }
+  return runs;
+}
+
+/// The option's default, if it is the same in every run.
+std::string fixed_default(const std::string& name, const std::vector<RunOptions>& runs) {
+  if (name == "method") return option_text({}, name);
+  std::set<std::string> values;
+  for (const RunOptions& options : runs) values.insert(option_text(options, name));
   return values.size() == 1 ? *values.begin() : "";
 }
 
-std::string help_text(const OptionSpec& spec) {
+std::string help_text(const OptionSpec& spec, const std::vector<RunOptions>& runs) {
   std::string text = spec.help;
   if (spec.binding.expected.starts_with("one of")) text += ": " + spec.binding.expected;
-  if (const std::string value = fixed_default(spec.name); !value.empty()) {
+  if (const std::string value = fixed_default(spec.name, runs); !value.empty()) {
     text += fmt::format(" (default {})", value);
   }
   if (!spec.scope.needs.empty()) text += fmt::format(". Needs {}", spec.scope.needs);
@@ -42,8 +48,9 @@ void run_solve(Communicator& communicator, const Arguments& arguments) {
       "solve", "--problem NAME --data DATA.h5 --output RUN [options]",
       "Looks for a local minimax point, and writes result.h5, summary.json, trace.csv and config.ini to RUN.",
       "mpirun -n 2 cubimax solve --problem adversarial --data mnist.h5 --output run --max-epochs 2");
+  const std::vector<RunOptions> runs = varied_defaults();
   for (const OptionSpec& spec : option_table()) {
-    line.add(spec.name, spec.binding.placeholder, help_text(spec), spec.group);
+    line.add(spec.name, spec.binding.placeholder, help_text(spec, runs), spec.group);
   }
   line.add("config", "FILE", "Any of the options above as INI; the command line wins", "This command");
   line.add("overwrite", "", "Replace a finished run", "This command");
