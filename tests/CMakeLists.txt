@@ -10,11 +10,15 @@ set(mpi_environment
   OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
   OMPI_MCA_rmaps_base_oversubscribe=1 PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe
   OMPI_MCA_hwloc_base_binding_policy=none PRTE_MCA_hwloc_default_binding_policy=none
-  OMPI_MCA_mpi_yield_when_idle=1 OMPI_MCA_btl=^tcp,openib OMPI_MCA_oob_tcp_if_include=lo)
+  OMPI_MCA_mpi_yield_when_idle=1 OMPI_MCA_pml=ob1 OMPI_MCA_btl=^tcp,openib OMPI_MCA_oob_tcp_if_include=lo)
 
 function(cubimax_test name)
   add_test(NAME ${name} COMMAND ${ARGN})
-  set_tests_properties(${name} PROPERTIES TIMEOUT 900 ENVIRONMENT "${mpi_environment}")
+  # Launchers that share a scratch folder race to make and remove it.
+  set(scratch ${CMAKE_CURRENT_BINARY_DIR}/mpi/${name})
+  file(MAKE_DIRECTORY ${scratch})
+  set_tests_properties(${name} PROPERTIES TIMEOUT 900
+    ENVIRONMENT "${mpi_environment};OMPI_MCA_orte_tmpdir_base=${scratch};PRTE_MCA_prte_tmpdir_base=${scratch}")
 endfunction()
 
 cubimax_test(unit unit_tests --gtest_filter=-Distributed*)

@@ -29,11 +29,18 @@ std::optional<Error> attempt(const std::function<void()>& work) {
   }
 }
 
+bool has_launcher() {
+  return std::ranges::any_of(std::array{"OMPI_COMM_WORLD_SIZE", "PMIX_RANK", "PMI_RANK", "SLURM_STEP_ID"},
+                             [](const char* name) { return std::getenv(name) != nullptr; });
+}
+
 }  // namespace
 
 MpiSession::MpiSession() {
   // Without a launcher, Open MPI would start a daemon that only spawning processes needs.
   setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
+  // Lone processes would all share one scratch folder, which one may remove while another is making it.
+  if (!has_launcher()) setenv("OMPI_MCA_orte_create_session_dirs", "0", 0);
   MPI_Init(nullptr, nullptr);
 }
 

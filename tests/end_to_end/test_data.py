@@ -1,5 +1,6 @@
 """import, generate and info."""
 
+import os
 import resource
 import struct
 from pathlib import Path
@@ -121,3 +122,10 @@ def test_generate_depends_on_the_seed_and_not_on_the_ranks():
     assert np.array_equal(first, rows(1, 2))
     assert not np.array_equal(first, rows(2, 1))
     refused("generate", "synthetic", "--samples", 0, "--output", "out.h5", naming=["--samples"])
+
+
+def test_a_lone_process_needs_no_scratch_folder(synthetic):
+    # Processes that start side by side would race for it.
+    Path("file").touch()
+    unusable = str(Path("file/folder").absolute())
+    cubimax("info", synthetic[-1], env={**os.environ, "TMPDIR": unusable, "OMPI_MCA_orte_tmpdir_base": unusable})
