@@ -19,6 +19,9 @@ enum class Purpose : std::uint32_t {
   mixed_batch = 8,
   inner_batch = 9,
   perturbation = 10,
+  metric_basis = 11,
+  gradient_thinning = 12,
+  hessian_thinning = 13,
 };
 
 /// A counter-based generator (Philox): any rank can compute any entry, and there is no state to save.

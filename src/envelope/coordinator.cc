@@ -53,10 +53,10 @@ class LeadingEnvelope final : public Envelope {
 
   /// Has all ranks carry out the request. `own_part` is this rank's.
   template <class Part>
-  auto carry_out(const Request& request, const Vector& vector, Part own_part) {
+  decltype(auto) carry_out(const Request& request, const Vector& vector, Part own_part) {
     in_operation_ = true;
     channel_.send(request, vector);
-    auto result = own_part();
+    decltype(auto) result = own_part();
     in_operation_ = false;
     return result;
   }
@@ -66,14 +66,14 @@ class LeadingEnvelope final : public Envelope {
   Index total_rows() const override { return collective_.total_rows(); }
   const Work& work() const override { return collective_.work(); }
 
-  Gradient gradient(const Vector& x, const Draw& draw, const Effort& effort) override {
+  const Gradient& gradient(const Vector& x, const Draw& draw, const Effort& effort) override {
     return carry_out({Operation::gradient, draw, effort}, x,
-                     [&] { return collective_.gradient(x, draw, effort); });
+                     [&]() -> auto& { return collective_.gradient(x, draw, effort); });
   }
 
-  Product product(const Vector& v, const Draw& draw, const Effort& effort) override {
+  const Product& product(const Vector& v, const Draw& draw, const Effort& effort) override {
     return carry_out({Operation::product, draw, effort}, v,
-                     [&] { return collective_.product(v, draw, effort); });
+                     [&]() -> auto& { return collective_.product(v, draw, effort); });
   }
 
   InnerBounds inner_bounds(const Draw& draw, const Effort& effort) override {

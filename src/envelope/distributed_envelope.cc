@@ -7,7 +7,7 @@
 
 namespace cubimax {
 
-void DistributedEnvelope::reduce(Index size, const std::function<void()>& local) {
+void DistributedEnvelope::reduce_with(Index size, const std::function<void()>& local) {
   sums_.reset(size);
   sums_.reduce(communicator_, [&] {
     const ScopedTimer timer(work_.compute_seconds);
@@ -19,10 +19,12 @@ void DistributedEnvelope::reduce(Index size, const std::function<void()>& local)
   work_.nonconcave_samples += std::llround(sums_[Tally::nonconcave]);
 }
 
-void DistributedEnvelope::add_change(double before, double after) {
-  sums_.add(Tally::value, after - before);
-  sums_.add(Tally::value_squares, (after - before) * (after - before));
-  sums_.add(Tally::magnitude, std::abs(before));
+void DistributedEnvelope::add_change(double before, double after, double factor) {
+  const double change = factor * (after - before);
+  sums_.add(Tally::value, change);
+  sums_.add(Tally::value_squares, change * change);
+  sums_.add(Tally::scatter, change * (after - before));
+  sums_.add(Tally::magnitude, factor * std::abs(before));
 }
 
 double DistributedEnvelope::standard_error(double variance, const Draw& draw) const {
@@ -31,18 +33,28 @@ double DistributedEnvelope::standard_error(double variance, const Draw& draw) co
   return std::sqrt(std::max(variance, 0.0) / static_cast<double>(draw.size));
 }
 
-Gradient DistributedEnvelope::gradient_from_sums(const Draw& draw) const {
+Gradient& DistributedEnvelope::gradient_from_sums(const Draw& draw) {
   const auto samples = static_cast<double>(draw.size);
-  return {.phi = sums_[Tally::value] / samples + l2_ / 2 * x_.squaredNorm(),
-          .g = sums_.vector().head(size()) / samples + l2_ * x_,
-          .variance = sums_[Tally::spread] / sums_[Tally::pairs],
-          .samples = draw.size,
-          .ascent_steps = sums_[Tally::ascent_steps] / samples};
+  gradient_.phi = (sums_[Tally::start_value] + sums_[Tally::value]) / samples;
+  gradient_.g = sums_.vector().head(size()) * (1 / samples);
+  if (l2_ > 0) {
+    gradient_.phi += l2_ / 2 * x_.squaredNorm();
+    gradient_.g += l2_ * x_;
+  }
+  gradient_.norm = gradient_.g.norm();
+  gradient_.variance = sums_[Tally::spread] / sums_[Tally::pairs];
+  gradient_.samples = draw.size;
+  gradient_.kept = draw.size - std::llround(sums_[Tally::dropped]);
+  gradient_.ascent_steps =
+      sums_[Tally::ascent_steps] / static_cast<double>(std::max<Index>(gradient_.kept, 1));
+  gradient_.importance_squares = sums_[Tally::importance_squares] / samples;
+  return gradient_;
 }
 
-Product DistributedEnvelope::product_from_sums(const Vector& v, const Draw& draw) const {
-  return {.value = sums_.vector().head(size()) / static_cast<double>(draw.size) + l2_ * v,
-          .error = standard_error(sums_[Tally::probe_spread] / sums_[Tally::pairs], draw)};
+Product& DistributedEnvelope::product_from_sums(const Vector& v, const Draw& draw) {
+  product_.value = sums_.vector().head(size()) / static_cast<double>(draw.size) + l2_ * v;
+  product_.error = standard_error(sums_[Tally::probe_spread] / sums_[Tally::pairs], draw);
+  return product_;
 }
 
 Change DistributedEnvelope::change_from_sums(const Vector& x, const Draw& draw, double epsilon) const {
@@ -51,7 +63,8 @@ Change DistributedEnvelope::change_from_sums(const Vector& x, const Draw& draw, 
   const double variance = (sums_[Tally::value_squares] - samples * mean * mean) / (samples - 1);
   return {.mean = mean + l2_ / 2 * (x - x_).dot(x + x_),
           .sampling_error = standard_error(variance, draw),
-          .rounding_error = epsilon * (1 + sums_[Tally::magnitude] / samples)};
+          .rounding_error = epsilon * (1 + sums_[Tally::magnitude] / samples),
+          .scatter = std::sqrt(std::max(0.0, sums_[Tally::scatter] / samples - mean * mean))};
 }
 
 }  // namespace cubimax

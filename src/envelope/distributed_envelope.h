@@ -19,12 +19,15 @@ class DistributedEnvelope : public Envelope {
       : communicator_(communicator), sampler_(sampler), l2_(l2) {}
 
   /// Clears `sums_`, lets `local` fill them from this rank's samples, and adds all ranks' in one allreduce.
-  void reduce(Index size, const std::function<void()>& local);
+  template <class Local>
+  void reduce(Index size, const Local& local) {
+    reduce_with(size, std::cref(local));  // A std::function holds a reference without allocating.
+  }
   /// Tallies one sample for `change_from_sums`.
-  void add_change(double before, double after);
+  void add_change(double before, double after, double factor = 1);
 
-  Gradient gradient_from_sums(const Draw& draw) const;
-  Product product_from_sums(const Vector& v, const Draw& draw) const;
+  Gradient& gradient_from_sums(const Draw& draw);
+  Product& product_from_sums(const Vector& v, const Draw& draw);
   /// `epsilon` is the relative precision of a sample's value.
   Change change_from_sums(const Vector& x, const Draw& draw, double epsilon) const;
 
@@ -35,9 +38,12 @@ class DistributedEnvelope : public Envelope {
   Vector x_;  ///< The point of the last `gradient`.
 
  private:
+  void reduce_with(Index size, const std::function<void()>& local);
   double standard_error(double variance, const Draw& draw) const;
 
   double l2_;
+  Gradient gradient_;
+  Product product_;
 };
 
 }  // namespace cubimax

@@ -7,12 +7,17 @@
 namespace cubimax {
 
 struct Gradient {
-  double phi = 0;  ///< Φ̂
-  Vector g;        ///< ĝ
+  double phi = 0;   ///< Φ̂
+  Vector g;         ///< ĝ
+  double norm = 0;  ///< ‖ĝ‖
   /// Of one sample's gradient, summed over its entries. NaN if the batch is too small to tell.
   double variance = 0;
   Index samples = 0;
-  double ascent_steps = 0;  ///< The mean over samples.
+  double ascent_steps = 0;        ///< The mean over those that were kept.
+  double importance_squares = 0;  ///< The mean over samples. 0 where thinning doesn't apply.
+  Index kept = 0;                 ///< The samples that thinning left.
+
+  double kept_share() const { return static_cast<double>(kept) / static_cast<double>(samples); }
 };
 
 struct Product {
@@ -25,6 +30,7 @@ struct Change {
   double mean = 0;
   double sampling_error = 0;  ///< The standard error, as in Product.
   double rounding_error = 0;
+  double scatter = 0;  ///< The standard deviation of one sample's change.
 };
 
 /// Totals over all ranks.
@@ -37,6 +43,7 @@ struct Work {
 };
 
 /// Φ(x) = max_y f(x, y), as minibatches see it. Methods need nothing else: not y, and not the ranks.
+/// A returned reference holds until the next call of the same function.
 class Envelope {
  public:
   virtual ~Envelope() = default;
@@ -46,10 +53,10 @@ class Envelope {
   virtual const Work& work() const = 0;
 
   /// Moves to x, ascends y on the batch, and returns Φ̂ and ĝ there.
-  virtual Gradient gradient(const Vector& x, const Draw& draw, const Effort& effort) = 0;
+  virtual const Gradient& gradient(const Vector& x, const Draw& draw, const Effort& effort) = 0;
   /// Ĝv, with Ĝ = H11 − H12 H22⁻¹ H21 at the point of the last `gradient`. What doesn't depend on v is kept
   /// while the draw and the effort stay the same.
-  virtual Product product(const Vector& v, const Draw& draw, const Effort& effort) = 0;
+  virtual const Product& product(const Vector& v, const Draw& draw, const Effort& effort) = 0;
   /// The ends of the spectrum of −H22 before damping, on the batch and at the point of a `product`.
   virtual InnerBounds inner_bounds(const Draw& draw, const Effort& effort) = 0;
   /// Φ̂(x) minus Φ̂ at the point of the last `gradient`, on the same samples. The draw is that of the last

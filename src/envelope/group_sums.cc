@@ -4,29 +4,35 @@ namespace cubimax {
 
 void GroupSums::reset(Index size) {
   size_ = size;
-  values_.setZero(size + static_cast<Index>(Tally::count) + 1);
+  if (values_.size() < used()) values_.resize(used());
+  values_.head(used()).setZero();
 }
 
 template <class T>
 void GroupSums::add_pair(const GroupPair& pair, std::span<T> even, std::span<T> odd, const Vector* probe) {
-  const auto a = static_cast<double>(pair.middle - pair.begin);
-  const auto b = static_cast<double>(pair.end - pair.middle);
+  const auto a = static_cast<double>(pair.evens);
+  const auto b = static_cast<double>(pair.odds);
   // The two means differ by a variance of σ² (1/a + 1/b).
   const double even_weight = 1 / a;
   const double odd_weight = b > 0 ? 1 / b : 0;
   double squares = 0;
   double along_probe = 0;
-  double* total = values_.data();
-  const double* direction = probe != nullptr ? probe->data() : total;
-#pragma omp simd reduction(+ : squares, along_probe)
-  for (Index i = 0; i < size_; ++i) {
-    const double first = even[i];
-    const double second = odd[i];
-    const double gap = even_weight * first - odd_weight * second;
-    squares += gap * gap;
-    along_probe += gap * direction[i];
-    total[i] += first + second;
-    even[i] = odd[i] = 0;
+  // A piece stays in the first-level cache, and is short enough for its squares to be summed as T.
+  constexpr Index kPiece = 512;
+  using Values = Eigen::Array<T, Eigen::Dynamic, 1>;
+  for (Index first = 0; first < size_; first += kPiece) {
+    const Index count = std::min(kPiece, size_ - first);
+    Eigen::Map<Values> evens(&even[first], count);
+    Eigen::Map<Values> odds(&odd[first], count);
+    const auto gap = static_cast<T>(even_weight) * evens - static_cast<T>(odd_weight) * odds;
+    squares += gap.square().sum();
+    if (probe != nullptr)
+      along_probe += (gap.template cast<double>() * probe->segment(first, count).array()).sum();
+    double* total = &values_[first];
+#pragma omp simd
+    for (Index i = 0; i < count; ++i) total[i] += evens[i] + odds[i];
+    evens.setZero();
+    odds.setZero();
   }
   if (b == 0) return;
   add(Tally::pairs, 1);
@@ -38,7 +44,7 @@ template void GroupSums::add_pair(const GroupPair&, std::span<float>, std::span<
 template void GroupSums::add_pair(const GroupPair&, std::span<double>, std::span<double>, const Vector*);
 
 void GroupSums::reduce(Communicator& communicator, const std::function<void()>& work) {
-  communicator.sum(std::span(values_.data(), values_.size()), work);
+  communicator.sum(std::span(values_.data(), used()), work);
 }
 
 }  // namespace cubimax

@@ -12,7 +12,9 @@ namespace cubimax {
 /// The scalars that travel with a vector.
 enum class Tally {
   value,
+  start_value,  ///< Of a thinned batch, before any ascent
   value_squares,
+  scatter,
   magnitude,
   spread,        ///< Σ over pairs of an estimate of the variance of one sample's vector
   probe_spread,  ///< The same for its dot product with the probe
@@ -22,6 +24,8 @@ enum class Tally {
   ascent_steps,
   examined,
   nonconcave,
+  importance_squares,
+  dropped,
   count
 };
 
@@ -45,6 +49,9 @@ class GroupSums {
   double operator[](Tally tally) const { return values_[size_ + static_cast<Index>(tally)]; }
 
  private:
+  /// The vector, the tallies, and the flag of `Communicator::sum`.
+  Index used() const { return size_ + static_cast<Index>(Tally::count) + 1; }
+
   Index size_ = 0;
   Vector values_;
 };

@@ -7,6 +7,8 @@
 namespace cubimax {
 namespace {
 
+float rounding_of(float value) { return 3e-7F * (1 + std::abs(value)); }
+
 /// Which lanes still ascend, and with what share of the full step.
 class LaneProgress {
  public:
@@ -40,9 +42,8 @@ class LaneProgress {
   /// A lane that gained far less than its slope promised has crossed a kink, and halves its step.
   void review(const LaneValues& before, const LaneValues& after, const LaneValues& squares, double rate) {
     for (Index lane = 0; lane < count_; ++lane) {
-      const float rounding = 3e-7F * (1 + std::abs(before[lane]));
       const double promised = rate * share_[lane] * squares[lane];
-      if (after[lane] - before[lane] + rounding < 0.1 * promised) share_[lane] /= 2;
+      if (after[lane] - before[lane] + rounding_of(before[lane]) < 0.1 * promised) share_[lane] /= 2;
     }
   }
 
@@ -65,6 +66,7 @@ LaneValues LaneAscent::run(SampleTile& tile, Index count, const Effort& effort) 
   const LaneMask& active = progress.active();
   Tile& y = tile.y();
   LaneValues values = tile.evaluate();
+  const LaneValues first_values = values;
   start_ = y;
   if (kind == AscentKind::nesterov) set_zero(memory_);
   if (kind == AscentKind::stochastic) memory_ = y;
@@ -91,8 +93,17 @@ LaneValues LaneAscent::run(SampleTile& tile, Index count, const Effort& effort) 
     const LaneValues before = std::exchange(values, tile.evaluate());
     progress.review(before, values, squares, schedule.rate(k));
   }
-  if (kind != AscentKind::stochastic) return values;
-  y = memory_;
+  if (kind == AscentKind::stochastic) {
+    y = memory_;
+    values = tile.evaluate();
+  }
+  LaneMask fallen;
+  for (Index lane = 0; lane < count; ++lane) {
+    fallen[lane] = values[lane] + rounding_of(first_values[lane]) < first_values[lane];
+  }
+  if (fallen.none()) return values;
+  // Training at a point beyond the peak would reward a network for making ascents overshoot.
+  vectors_.combine(masked(1, ~fallen), y, masked(1, fallen), start_, y);
   return tile.evaluate();
 }
 

@@ -9,30 +9,6 @@ namespace {
 /// Curvature below this share of the nominal concavity is raised, so that no sample dominates Ĝ.
 constexpr float kLeastConcavityShare = 0.05F;
 
-/// A symmetric tridiagonal matrix that grows by a row at a time.
-class Tridiagonal {
- public:
-  struct Ends {
-    InnerBounds values;
-    double residual;  ///< Of the least
-  };
-
-  /// `next` is the entry beside the diagonal in the row after this one.
-  Ends extend(double diagonal, double next) {
-    const Index n = matrix_.rows() + 1;
-    matrix_.conservativeResizeLike(Matrix::Zero(n, n));
-    matrix_(n - 1, n - 1) = diagonal;
-    if (n > 1) matrix_(n - 1, n - 2) = matrix_(n - 2, n - 1) = pending_;
-    pending_ = next;
-    const Spectrum spectrum = symmetric_spectrum(matrix_);
-    return {{spectrum.values[0], spectrum.values[n - 1]}, std::abs(next * spectrum.vectors(n - 1, 0))};
-  }
-
- private:
-  Matrix matrix_;
-  double pending_ = 0;
-};
-
 /// Clears the lanes whose residual has fallen by the tolerance.
 void retire(const LaneValues& squares, const LaneValues& first_squares, double tolerance, LaneMask& active) {
   for (std::size_t lane = 0; lane < active.size(); ++lane) {
@@ -60,7 +36,8 @@ LaneSpectra LaneSolver::spectra(SampleTile& tile, Index count, const Tile& hint,
   LaneSpectra spectra{LaneValues(concavity_), LaneValues(concavity_), LaneValues()};
   LaneValues beta;
   LaneMask active = first_lanes(count);
-  for (Index step = 0; step < std::min(limit.steps, vectors_.size()) && active.any(); ++step) {
+  for (Index step = 0;
+       step < std::min({limit.steps, vectors_.size(), Tridiagonal::kMostRows}) && active.any(); ++step) {
     tile.product_22(current, image_);
     products_ += static_cast<Index>(active.count());
     LaneValues alpha = vectors_.dot(current, image_);
@@ -72,12 +49,12 @@ LaneSpectra LaneSolver::spectra(SampleTile& tile, Index count, const Tile& hint,
       beta[lane] = scale[lane] > 0 ? 1 / scale[lane] : 0;
       scale[lane] = -scale[lane];
       if (!active[lane]) continue;
-      const auto [ends, residual] = projections[lane].extend(alpha[lane], beta[lane]);
+      const Tridiagonal::Ends ends = projections[lane].extend(alpha[lane], beta[lane]);
       const auto least = static_cast<float>(ends.least);
       spectra.least[lane] = least;
       spectra.greatest[lane] = std::max(concavity_, static_cast<float>(ends.greatest));
       spectra.damping[lane] = std::max(std::abs(least), kLeastConcavityShare * concavity_) - least;
-      if (!(residual > limit.tolerance * concavity_)) active.reset(lane);
+      if (!(ends.residual > limit.tolerance * concavity_)) active.reset(lane);
     }
     std::swap(previous, current);
     vectors_.combine(scale, image_, LaneValues(), noise_, current);

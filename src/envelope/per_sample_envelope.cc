@@ -3,6 +3,11 @@
 #include <limits>
 
 namespace cubimax {
+namespace {
+
+constexpr std::array kAllTerms = {SampleTile::kGradient, SampleTile::kFirst, SampleTile::kSecond};
+
+}  // namespace
 
 PerSampleEnvelope::PerSampleEnvelope(Communicator& communicator, const Sampler& sampler, double l2,
                                      PerSampleProblem& problem, Index cache_bytes)
@@ -14,13 +19,47 @@ PerSampleEnvelope::PerSampleEnvelope(Communicator& communicator, const Sampler& 
       tile_(problem.make_tile()),
       cached_tiles_(cache_bytes / tile_->bytes()),
       coupling_(tile_->y().size()) {
-  for (Eigen::VectorXf& group : groups_) group.setZero(3 * problem.x_size());
+  for (Tile& group : groups_) group.resize(SampleTile::kTerms * problem.x_size());
 }
 
 void PerSampleEnvelope::draw_batch(const Draw& draw, ValuedBatch& batch) {
   constexpr Index kLongestStretch = 128;  // It bounds the rounding error of a float32 sum.
   sampler_.draw(draw, kLongestStretch, batch);
-  batch.values.resize(batch.rows.size());
+  batch.empty_pairs = 0;
+  batch.samples.clear();
+  batch.samples.resize(batch.rows.size());
+  if (is_thinned(draw)) thin(batch);
+}
+
+void PerSampleEnvelope::thin(ValuedBatch& batch) {
+  constexpr double kLeastChance = 0.01;  // It bounds a sample's factor, and so the harm of a wrong guess.
+  const Draw& draw = batch.draw;
+  const RandomStream coins{
+      sampler_.seed(),
+      draw.purpose == Purpose::hessian_batch ? Purpose::hessian_thinning : Purpose::gradient_thinning,
+      draw.iteration};
+  for_each_tile(batch, [&](Range positions) {
+    load(*tile_, point_, batch, positions);
+    const LaneValues& values = tile_->evaluate();
+    const LaneValues importance = tile_->importance();
+    for (Index lane = 0; lane < positions.size(); ++lane) {
+      // A sample whose value isn't finite stays.
+      const double chance = std::max(importance[lane] / draw.threshold, kLeastChance);
+      ValuedBatch::Sample& sample = batch.samples[positions.begin + lane];
+      sample.start = values[lane];
+      if (chance < 1) {
+        sample.factor =
+            coins.uniform(batch.rows[positions.begin + lane]) < chance ? static_cast<float>(1 / chance) : 0;
+      }
+      sums_.add(Tally::start_value, values[lane]);
+      sums_.add(Tally::dropped, sample.factor == 0 ? 1 : 0);
+    }
+  });
+  batch.compact();
+  // A pair with nothing left has two equal sums, and that counts towards the variance too.
+  for (const GroupPair& pair : batch.pairs) {
+    if (pair.begin == pair.end && pair.odds > 0) ++batch.empty_pairs;
+  }
 }
 
 template <class Visit>
@@ -34,21 +73,25 @@ void PerSampleEnvelope::for_each_tile(const Batch& batch, Visit visit) {
   sums_.add(Tally::ascent_steps, static_cast<double>(cost.steps));
 }
 
-template <class Add>
-void PerSampleEnvelope::sum_groups(const Batch& batch, Range samples, Index terms, const Vector* probe,
-                                   Add add) {
+void PerSampleEnvelope::sum_groups(const Batch& batch, Range samples, const SampleTile& tile,
+                                   std::span<const SampleTile::Term> terms, const Vector* probe) {
   const Index n = size();
   for (Index position = samples.begin; position < samples.end;) {
+    while (batch.pairs[open_pair_].end == position) ++open_pair_;  // Thinning has left it nothing.
     const GroupPair& pair = batch.pairs[open_pair_];
     const bool even = position < pair.middle;
     const Index stop = std::min(samples.end, even ? pair.middle : pair.end);
-    add(Range{position - samples.begin, stop - samples.begin}, groups_[even ? 0 : 1].data());
+    for (Index k = 0; k < std::ssize(terms); ++k) {
+      tile.add_term(terms[k], {position - samples.begin, stop - samples.begin},
+                    &groups_[even ? 0 : 1][k * n]);
+    }
     position = stop;
     if (position < pair.end) continue;
-    for (Eigen::VectorXf& group : groups_) {
-      for (Index term = 1; term < terms; ++term) {
-        group.head(n) += group.segment(term * n, n);
-        group.segment(term * n, n).setZero();
+    for (Tile& group : groups_) {
+      Eigen::Map<Eigen::MatrixXf> sums(group.data(), n, std::ssize(terms));
+      for (Index k = 1; k < sums.cols(); ++k) {
+        sums.col(0) += sums.col(k);
+        sums.col(k).setZero();
       }
     }
     sums_.add_pair(pair, std::span(groups_[0].data(), n), std::span(groups_[1].data(), n), probe);
@@ -56,8 +99,7 @@ void PerSampleEnvelope::sum_groups(const Batch& batch, Range samples, Index term
   }
 }
 
-void PerSampleEnvelope::load(SampleTile& tile, const Eigen::VectorXf& x, const Batch& batch,
-                             Range samples) const {
+void PerSampleEnvelope::load(SampleTile& tile, const Tile& x, const Batch& batch, Range samples) const {
   tile.load(x.data(), std::span(batch.rows).subspan(samples.begin, samples.size()));
 }
 
@@ -86,27 +128,37 @@ void PerSampleEnvelope::begin_correction(Index count, const Effort& effort) {
   sums_.add(Tally::products, static_cast<double>(count));
 }
 
-Gradient PerSampleEnvelope::gradient(const Vector& x, const Draw& draw, const Effort& effort) {
+const Gradient& PerSampleEnvelope::gradient(const Vector& x, const Draw& draw, const Effort& effort) {
   const bool corrected = effort.coupling == Coupling::total_derivative;
   reduce(size(), [&] {
     if (effort.coupling == Coupling::follow_ridge) {
-      previous_point_ = (x_.size() > 0 ? x_ : x).cast<float>();
-      argument_ = x.cast<float>() - previous_point_;
+      const Vector& previous = x_.size() > 0 ? x_ : x;
+      problem_.pack(previous, previous_point_);
+      problem_.pack(x - previous, argument_);
     }
     x_ = x;
-    point_ = x.cast<float>();
+    problem_.pack(x, point_);
     hessian_effort_.reset();
-    draw_batch(draw, gradient_batch_);
-    for_each_tile(gradient_batch_, [&](Range samples) {
-      gradient_batch_.keep(samples, ascend_for_gradient(samples, effort));
-      if (corrected) begin_correction(samples.size(), effort);
-      sum_groups(gradient_batch_, samples, corrected ? 3 : 1, nullptr, [&](Range lanes, float* sum) {
-        tile_->add_gradient_x(lanes, sum);
-        if (corrected) tile_->add_product_x(lanes, sum + size(), sum + 2 * size());
-      });
+    ValuedBatch& batch = gradient_batch_;
+    draw_batch(draw, batch);
+    for_each_tile(batch, [&](Range samples) {
+      batch.keep_values(samples, ascend_for_gradient(samples, effort));
+      const LaneValues factors = batch.factors(samples);
+      const LaneValues importance = tile_->importance();
+      for (Index lane = 0; lane < samples.size(); ++lane) {
+        const ValuedBatch::Sample& sample = batch.samples[samples.begin + lane];
+        sums_.add(Tally::value, sample.factor * (static_cast<double>(sample.value) - sample.start));
+        sums_.add(Tally::importance_squares, factors[lane] * importance[lane] * importance[lane]);
+      }
+      tile_->take_gradient_x(factors);
+      if (corrected) {
+        begin_correction(samples.size(), effort);
+        tile_->take_product_x(factors);
+      }
+      sum_groups(batch, samples, *tile_, std::span(kAllTerms).first(corrected ? 3 : 1), nullptr);
     });
-    for (const float value : gradient_batch_.values) sums_.add(Tally::value, value);
-    sums_.add(Tally::gradients, static_cast<double>(gradient_batch_.rows.size()));
+    sums_.add(Tally::pairs, static_cast<double>(batch.empty_pairs));
+    sums_.add(Tally::gradients, static_cast<double>(batch.rows.size()));
   });
   return gradient_from_sums(draw);
 }
@@ -119,7 +171,7 @@ SampleTile& PerSampleEnvelope::prepare_hessian_tile(Range samples, const Effort&
   HessianTile& kept = hessian_tiles_[index];
   SampleTile& tile = kept.passes ? *kept.passes : *tile_;
   load(tile, point_, hessian_batch_, samples);
-  hessian_batch_.keep(samples, ascent_.run(tile, samples.size(), effort));
+  hessian_batch_.keep_values(samples, ascent_.run(tile, samples.size(), effort));
   if (!kept.passes) kept.y = tile.y();
 
   kept.spectra = ascent_.spectra(tile, samples.size(), effort.solve);
@@ -150,16 +202,17 @@ void PerSampleEnvelope::for_each_hessian_tile(const Draw& draw, const Effort& ef
   });
 }
 
-Product PerSampleEnvelope::product(const Vector& v, const Draw& draw, const Effort& effort) {
+const Product& PerSampleEnvelope::product(const Vector& v, const Draw& draw, const Effort& effort) {
   reduce(size(), [&] {
-    argument_ = v.cast<float>();
+    problem_.pack(v, argument_);
     for_each_hessian_tile(draw, effort, [&](SampleTile& tile, Range samples, const LaneSpectra& spectra) {
       // G_i v = H11 v + H12 u, with u = (−H22)⁻¹ H21 v.
       tile.begin_product(argument_.data(), coupling_);
       tile.extend_product(solver_.solve(tile, samples.size(), spectra, coupling_, effort));
-      sum_groups(hessian_batch_, samples, 2, &v,
-                 [&](Range lanes, float* sum) { tile.add_product_x(lanes, sum, sum + size()); });
+      tile.take_product_x(hessian_batch_.factors(samples));
+      sum_groups(hessian_batch_, samples, tile, std::span(kAllTerms).last(2), &v);
     });
+    sums_.add(Tally::pairs, static_cast<double>(hessian_batch_.empty_pairs));
     sums_.add(Tally::products, 2 * static_cast<double>(hessian_batch_.rows.size()));
   });
   return product_from_sums(v, draw);
@@ -182,13 +235,15 @@ InnerBounds PerSampleEnvelope::inner_bounds(const Draw& draw, const Effort& effo
 
 Change PerSampleEnvelope::change(const Vector& x, const Draw& draw, const Effort& effort) {
   reduce(0, [&] {
-    const ValuedBatch& batch = draw == gradient_batch_.draw ? gradient_batch_ : hessian_batch_;
-    argument_ = x.cast<float>();
+    const ValuedBatch& batch =
+        draw.purpose == gradient_batch_.draw.purpose ? gradient_batch_ : hessian_batch_;
+    problem_.pack(x, argument_);
     for_each_tile(batch, [&](Range samples) {
       load(*tile_, argument_, batch, samples);
       const LaneValues values = ascent_.run(*tile_, samples.size(), effort);
       for (Index lane = 0; lane < samples.size(); ++lane) {
-        add_change(batch.values[samples.begin + lane], values[lane]);
+        const ValuedBatch::Sample& sample = batch.samples[samples.begin + lane];
+        add_change(sample.value, values[lane], sample.factor);
       }
     });
   });

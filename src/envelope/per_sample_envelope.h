@@ -4,6 +4,7 @@
 
 #include "envelope/distributed_envelope.h"
 #include "envelope/lane_ascent.h"
+#include "envelope/valued_batch.h"
 
 namespace cubimax {
 
@@ -17,19 +18,12 @@ class PerSampleEnvelope final : public DistributedEnvelope {
 
   Index size() const override { return problem_.x_size(); }
   Index inner_size() const override { return total_rows() * problem_.y_size(); }
-  Gradient gradient(const Vector& x, const Draw& draw, const Effort& effort) override;
-  Product product(const Vector& v, const Draw& draw, const Effort& effort) override;
+  const Gradient& gradient(const Vector& x, const Draw& draw, const Effort& effort) override;
+  const Product& product(const Vector& v, const Draw& draw, const Effort& effort) override;
   InnerBounds inner_bounds(const Draw& draw, const Effort& effort) override;
   Change change(const Vector& x, const Draw& draw, const Effort& effort) override;
 
  private:
-  struct ValuedBatch : Batch {
-    std::vector<float> values;  ///< f_i after the ascent
-    void keep(Range samples, const LaneValues& lanes) {
-      std::copy_n(lanes.begin(), samples.size(), values.begin() + samples.begin);
-    }
-  };
-
   /// What a tile of the Hessian batch keeps from one product to the next.
   struct HessianTile {
     std::unique_ptr<SampleTile> passes;  ///< Null beyond the cache,
@@ -38,14 +32,17 @@ class PerSampleEnvelope final : public DistributedEnvelope {
   };
 
   void draw_batch(const Draw& draw, ValuedBatch& batch);
+  /// Evaluates every sample at its start, and keeps each with a chance that follows its importance.
+  void thin(ValuedBatch& batch);
+  bool is_thinned(const Draw& draw) const { return draw.threshold > 0 && draw.size < total_rows(); }
   /// Calls `visit(samples)` with each tile's positions in the batch.
   template <class Visit>
   void for_each_tile(const Batch& batch, Visit visit);
-  /// Calls `add(lanes, sum)` for each group's lanes in a tile, and passes finished pairs on to `sums_`.
-  template <class Add>
-  void sum_groups(const Batch& batch, Range samples, Index terms, const Vector* probe, Add add);
+  /// Adds a tile's terms to the sums of its lanes' groups, and passes finished pairs on to `sums_`.
+  void sum_groups(const Batch& batch, Range samples, const SampleTile& tile,
+                  std::span<const SampleTile::Term> terms, const Vector* probe);
 
-  void load(SampleTile& tile, const Eigen::VectorXf& x, const Batch& batch, Range samples) const;
+  void load(SampleTile& tile, const Tile& x, const Batch& batch, Range samples) const;
   /// Brings the working tile to y's value for a gradient, and returns f_i there.
   LaneValues ascend_for_gradient(Range samples, const Effort& effort);
   /// Begins the working tile's product −H12 H22⁻¹ ∇2 f.
@@ -62,16 +59,16 @@ class PerSampleEnvelope final : public DistributedEnvelope {
   LaneAscent ascent_;
   std::unique_ptr<SampleTile> tile_;
   Index cached_tiles_;
-  Eigen::VectorXf point_;
-  Eigen::VectorXf previous_point_;
-  Eigen::VectorXf argument_;
+  Tile point_;  ///< Packed, as are the next two.
+  Tile previous_point_;
+  Tile argument_;
   Tile coupling_;
   ValuedBatch gradient_batch_;
   ValuedBatch hessian_batch_;
   std::optional<Effort> hessian_effort_;  ///< Set while `hessian_tiles_` belong to the current point.
   std::vector<HessianTile> hessian_tiles_;
   /// The open pair's float32 sums, each with room for three terms.
-  std::array<Eigen::VectorXf, 2> groups_;
+  std::array<Tile, 2> groups_;
   std::size_t open_pair_ = 0;
 };
 

@@ -14,6 +14,8 @@ void add_pairs(std::span<const Index> rows, Index stretch, Batch& batch) {
     pair.middle = std::ssize(batch.rows);
     for (Index j = first + 1; j < last; j += 2) batch.rows.push_back(rows[j]);
     pair.end = std::ssize(batch.rows);
+    pair.evens = pair.middle - pair.begin;
+    pair.odds = pair.end - pair.middle;
     batch.pairs.push_back(pair);
   }
 }
@@ -35,7 +37,7 @@ void Sampler::draw(const Draw& draw, Index stretch, Batch& batch) const {
   batch.draw = draw;
   batch.rows.clear();
   batch.pairs.clear();
-  std::vector<Index> rows;
+  std::vector<Index>& rows = batch.block_rows;
   const Range blocks = partition_.blocks_of(rank_);
   for (Index block = blocks.begin; block < blocks.end; ++block) {
     const Range own{partition_.first_row(block), partition_.first_row(block + 1)};

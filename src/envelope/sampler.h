@@ -12,6 +12,9 @@ struct Draw {
   Purpose purpose = Purpose::gradient_batch;
   Index iteration = 0;
   Index size = 0;
+  /// Where samples own their y, one whose importance is below this is worked on only with the probability
+  /// importance/threshold, and then counts that much more. A batch of all rows is never thinned.
+  double threshold = 0;
   bool operator==(const Draw&) const = default;
 };
 
@@ -22,13 +25,17 @@ struct GroupPair {
   Index begin = 0;
   Index middle = 0;
   Index end = 0;
+  /// The groups' sizes as drawn, which thinning doesn't change.
+  Index evens = 0;
+  Index odds = 0;
 };
 
 /// One rank's part of a batch.
 struct Batch {
   Draw draw;
   std::vector<Index> rows;
-  std::vector<GroupPair> pairs;  ///< They cover `rows`, in order.
+  std::vector<GroupPair> pairs;   ///< They cover `rows`, in order.
+  std::vector<Index> block_rows;  ///< Scratch space for the sampler.
 };
 
 enum class Sampling {

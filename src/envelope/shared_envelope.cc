@@ -92,7 +92,7 @@ Index SharedEnvelope::ascend(const Vector& x, Vector& y, const Batch& batch, con
   return first_order_ascent(oracle, kind, effort, ascent_bounds_, y);
 }
 
-Gradient SharedEnvelope::gradient(const Vector& x, const Draw& draw, const Effort& effort) {
+const Gradient& SharedEnvelope::gradient(const Vector& x, const Draw& draw, const Effort& effort) {
   const bool follows = effort.coupling == Coupling::follow_ridge && x_.size() > 0;
   const Vector ascent_point = follows ? x_ : x;
   x_ = x;
@@ -114,10 +114,11 @@ Gradient SharedEnvelope::gradient(const Vector& x, const Draw& draw, const Effor
     sums_.add(Tally::gradients, static_cast<double>(gradient_batch_.rows.size()));
     sums_.add(Tally::ascent_steps, static_cast<double>(gradient_batch_.rows.size() * steps));
   });
-  Gradient gradient = gradient_from_sums(draw);
+  Gradient& gradient = gradient_from_sums(draw);
   if (effort.coupling == Coupling::total_derivative) {
     const LocalModel model = local_model(x, y, gradient_batch_);
     gradient.g += model.h12 * model.h22.solve(model.gradient_y);
+    gradient.norm = gradient.g.norm();
   }
   return gradient;
 }
@@ -141,7 +142,7 @@ InnerBounds SharedEnvelope::inner_bounds(const Draw& draw, const Effort& effort)
   return hessian_model(draw, effort).h22.raw_bounds();
 }
 
-Product SharedEnvelope::product(const Vector& v, const Draw& draw, const Effort& effort) {
+const Product& SharedEnvelope::product(const Vector& v, const Draw& draw, const Effort& effort) {
   // With u = −H22⁻¹ H21 v, Ĝv = H11 v + H12 u. On one batch, vᵀĜv is the samples' mean form in (v, u).
   const LocalModel& model = hessian_model(draw, effort);
   const Vector u = model.h22.solve(model.h12.transpose() * v, effort);
@@ -153,14 +154,14 @@ Product SharedEnvelope::product(const Vector& v, const Draw& draw, const Effort&
                [&](Rows rows, Vector& sum) { problem_.add_hessian_product(x_, y_, rows, direction, sum); });
     sums_.add(Tally::products, static_cast<double>(hessian_batch_.rows.size()));
   });
-  Product product = product_from_sums(v, draw);
+  Product& product = product_from_sums(v, draw);
   if (separate_batches_) product.value += model.h12 * u;
   return product;
 }
 
 Change SharedEnvelope::change(const Vector& x, const Draw& draw, const Effort& /*effort*/) {
   // A rough ascent's own progress from one point to the other would pass for a change of Φ.
-  const Batch& batch = draw == gradient_batch_.draw ? gradient_batch_ : hessian_batch_;
+  const Batch& batch = draw.purpose == gradient_batch_.draw.purpose ? gradient_batch_ : hessian_batch_;
   Vector before = y_;
   ascend(x_, before, batch, kFullEffort);
   Vector after = before;

@@ -18,8 +18,8 @@ class SharedEnvelope final : public DistributedEnvelope {
   Index size() const override { return problem_.x_size(); }
   Index inner_size() const override { return problem_.y_size(); }
   Vector shared_y() const override { return y_; }
-  Gradient gradient(const Vector& x, const Draw& draw, const Effort& effort) override;
-  Product product(const Vector& v, const Draw& draw, const Effort& effort) override;
+  const Gradient& gradient(const Vector& x, const Draw& draw, const Effort& effort) override;
+  const Product& product(const Vector& v, const Draw& draw, const Effort& effort) override;
   InnerBounds inner_bounds(const Draw& draw, const Effort& effort) override;
   Change change(const Vector& x, const Draw& draw, const Effort& effort) override;
 

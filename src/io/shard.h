@@ -1,8 +1,10 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <functional>
 #include <numeric>
+#include <span>
 #include <variant>
 #include <vector>
 
@@ -29,6 +31,17 @@ struct Shard {
 
   Index sample_size() const { return element_count(sample_shape); }
   std::int32_t label(Index row) const { return labels[row - rows.begin]; }
+
+  /// Asks for the start of a row, so that the waits for several rows overlap.
+  void prefetch_row(Index row) const {
+    const auto prefetch = [&](const auto& stored) {
+      const std::span values(stored.data() + (row - rows.begin) * sample_size(), sample_size());
+      const auto bytes = std::as_bytes(values);
+      for (std::size_t i = 0; i < std::min<std::size_t>(bytes.size(), 1024); i += 64)
+        __builtin_prefetch(&bytes[i]);
+    };
+    std::visit(prefetch, features);
+  }
 
   /// Writes a row's features, times `scale`, to `out`.
   template <class T>

@@ -7,95 +7,74 @@
 #define CUBIMAX_KERNELS_CONV_BACKWARD_INL_H
 #endif
 
-#include <algorithm>
-
-#include "kernels/vector-inl.h"
+#include "kernels/winograd-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace cubimax::HWY_NAMESPACE {
 
-/// The deltas before pooling, for `kColumns` neighbours in one output row and a block of filters.
-template <Index kColumns>
-struct UnpooledStrip {
-  static constexpr Index kMaxFilters = 20;
-  alignas(64) float deltas[kMaxFilters * kColumns * kLanes];
-  Index filters;
-};
-
-/// Adds the strip, spread by `kRows` filter rows from `ky` on, to the rows of one input channel.
-template <Index kRows, Index kColumns>
-HWY_INLINE void scatter_strip(const ConvShape& shape, const UnpooledStrip<kColumns>& strip,
-                              const float* weights, Index ky, float* in_delta) {
-  constexpr Index kTaps = ConvShape::kTaps;
-  constexpr Index kSpan = kColumns + kTaps - 1;
-  const Index filter_size = shape.filter_size();
-  const Index width = shape.width;
-  weights += ky * kTaps;
-  in_delta += ky * width * kLanes;
-  Vec sums[kRows][kSpan];
-  CUBIMAX_UNROLL for (Index i = 0; i < kRows * kSpan; ++i) {
-    sums[i / kSpan][i % kSpan] = load(in_delta, i / kSpan * width + i % kSpan);
-  }
-  const float* deltas = strip.deltas;
-  const float* const end = deltas + strip.filters * kColumns * kLanes;
+/// Adds `kRows` expanded rows [filter][2][row] of a pair of points to one channel of a transformed strip,
+/// whose points lie `stride` apart. Two points at once give enough independent sums even for a single
+/// channel.
+template <Index kRows>
+HWY_INLINE void scatter_rows(Index filters, const float* weights, const float* expanded, float* strip,
+                             Index stride) {
+  constexpr Index kSpan = kRows + kTaps - 1;
+  float* const points[2] = {strip, strip + stride * kLanes};
+  Vec sums[2 * kSpan];
+  CUBIMAX_UNROLL for (Index i = 0; i < 2 * kSpan; ++i) sums[i] = load(points[i / kSpan], i % kSpan);
+  const float* const end = weights + filters * 2 * kTaps;
   do {
-    CUBIMAX_UNROLL for (Index kx = 0; kx < kTaps; ++kx) {
+    CUBIMAX_UNROLL for (Index i = 0; i < 2 * kTaps; ++i) {
+      const Vec weight = splat(weights[i]);
       CUBIMAX_UNROLL for (Index row = 0; row < kRows; ++row) {
-        const Vec weight = splat(weights[row * kTaps + kx]);
-        CUBIMAX_UNROLL for (Index x = 0; x < kColumns; ++x) {
-          sums[row][x + kx] = hn::MulAdd(weight, load(deltas, x), sums[row][x + kx]);
-        }
+        Vec& sum = sums[i / kTaps * kSpan + i % kTaps + row];
+        sum = hn::MulAdd(weight, load(expanded, i / kTaps * kRows + row), sum);
       }
     }
-    weights += filter_size;
-    deltas += kColumns * kLanes;
-  } while (deltas != end);
-  CUBIMAX_UNROLL for (Index i = 0; i < kRows * kSpan; ++i) {
-    store(sums[i / kSpan][i % kSpan], in_delta, i / kSpan * width + i % kSpan);
-  }
+    weights += 2 * kTaps;
+    expanded += 2 * kRows * kLanes;
+  } while (weights != end);
+  CUBIMAX_UNROLL for (Index i = 0; i < 2 * kSpan; ++i) store(sums[i], points[i / kSpan], i % kSpan);
 }
 
-/// The contribution of the outputs (y, x) to (y, x + kColumns − 1), before pooling, of all filters.
-template <Index kColumns>
-void backward_strip(const ConvShape shape, const float* weights, const float* delta, const float* choice,
-                    Index y, Index x, float* in_delta) {
-  using Strip = UnpooledStrip<kColumns>;
-  const Index window = y / 2 * shape.pooled_width() + x / 2;
-  Strip strip;
-  for (Index first = 0; first < shape.filters; first += Strip::kMaxFilters) {
-    strip.filters = std::min(Strip::kMaxFilters, shape.filters - first);
-    for (Index f = 0; f < strip.filters; ++f) {
-      CUBIMAX_UNROLL for (Index column = 0; column < kColumns; ++column) {
-        const Index output = (first + f) * shape.windows() + window + column / 2;
-        const auto won = hn::Eq(load(choice, output), splat(static_cast<float>(y % 2 * 2 + column % 2)));
-        store(hn::IfThenElseZero(won, load(delta, output)), strip.deltas, f * kColumns + column);
-      }
+/// The contribution of `kRows` output rows from y on, of all filters, to the transformed strip in the
+/// scratch.
+template <Index kRows>
+HWY_NOINLINE void backward_rows(const Convolution& conv, const float* delta, const float* choice, Index strip,
+                                Index y) {
+  const ConvShape shape = conv.shape;
+  float* const transformed = conv.scratch;
+  float* const expanded = transformed + winograd::strip_size(shape) * kLanes;
+  const Index pair_stride = shape.filters * 2 * kRows;
+  const bool whole = strip_columns(shape, strip) == kPoints;
+  const Index columns = shape.pooled_width();
+  const Index windows = shape.windows();
+  for (Index f = 0; f < shape.filters; ++f) {
+    CUBIMAX_UNROLL for (Index row = 0; row < kRows; row += 2) {
+      expand_windows(delta, choice, f * windows + (y / 2 + row / 2) * columns + 2 * strip, whole,
+                     expanded + (f * 2 * kRows + row) * kLanes, pair_stride, kRows);
     }
-    for (Index channel = 0; channel < shape.channels; ++channel) {
-      const float* taps = weights + (first * shape.channels + channel) * ConvShape::kTaps * ConvShape::kTaps;
-      float* corner = in_delta + ((channel * shape.height + y) * shape.width + x) * kLanes;
-      scatter_strip<2>(shape, strip, taps, 0, corner);
-      if constexpr (kManyRegisters) {
-        scatter_strip<3>(shape, strip, taps, 2, corner);
-      } else {
-        scatter_strip<2>(shape, strip, taps, 2, corner);
-        scatter_strip<1>(shape, strip, taps, 4, corner);
-      }
+  }
+  const Index rows = winograd::input_rows(shape);
+  const float* weights = conv.packed + winograd::backward_offset(shape);
+  for (Index pair = 0; pair < kPoints / 2; ++pair) {
+    for (Index channel = 0; channel < shape.channels; ++channel, weights += shape.filters * 2 * kTaps) {
+      scatter_rows<kRows>(shape.filters, weights, expanded + pair * pair_stride * kLanes,
+                          transformed + ((2 * pair * shape.channels + channel) * rows + y) * kLanes,
+                          shape.channels * rows);
     }
   }
 }
 
-inline void backward_convolution(const ConvShape& shape, const float* weights, const float* delta,
-                                 const float* choice, float* in_delta) {
-  constexpr Index kColumns = kManyRegisters ? 4 : 2;
-  const Index columns = 2 * shape.pooled_width();
-  for (Index py = 0; py < shape.pooled_height(); ++py) {
-    for (Index x = 0; x < columns; x += kColumns) {
-      auto* strip = backward_strip<kColumns>;
-      if (x + kColumns > columns) strip = backward_strip<2>;
-      strip(shape, weights, delta, choice, 2 * py, x, in_delta);
-      strip(shape, weights, delta, choice, 2 * py + 1, x, in_delta);
-    }
+inline void backward_convolution(const Convolution& conv, const float* delta, const float* choice,
+                                 float* in_delta) {
+  const Index rows = winograd::output_rows(conv.shape);
+  for (Index strip = 0; strip < winograd::strips(conv.shape); ++strip) {
+    std::fill_n(conv.scratch, winograd::strip_size(conv.shape) * kLanes, 0.0F);
+    Index y = 0;
+    for (; y + kRowBlock <= rows; y += kRowBlock) backward_rows<kRowBlock>(conv, delta, choice, strip, y);
+    if (y < rows) backward_rows<2>(conv, delta, choice, strip, y);
+    add_strip(conv.shape, conv.scratch, strip, in_delta);
   }
 }
 

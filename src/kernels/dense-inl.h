@@ -1,4 +1,4 @@
-// The matrix product behind dense layers, and the transposition of a tile.
+// The matrix product behind dense layers and the metric.
 
 #if defined(CUBIMAX_KERNELS_DENSE_INL_H) == defined(HWY_TARGET_TOGGLE)
 #ifdef CUBIMAX_KERNELS_DENSE_INL_H
@@ -65,47 +65,11 @@ Index multiply_panels(const MatrixProduct& p, Index column) {
 
 inline void multiply_matrices(const MatrixProduct& p) {
   Index column = multiply_panels<kLanes, (kManyRegisters ? 4 : 2), 5>(p, 0);
+  // Sixteen rows of a transposed A are a whole cache line.
+  if (kManyRegisters && p.a.row_stride == 1) column = multiply_panels<kLanes, 1, 16>(p, column);
   column = multiply_panels<kLanes, 1, 8>(p, column);
-  column = multiply_panels<kBlock, 1, 8>(p, column);
+  column = multiply_panels<std::min<Index>(kLanes, 4), 1, 8>(p, column);
   multiply_panels<1, 1, 8>(p, column);
-}
-
-inline void tile_to_samples(Index channels, Index pixels, const float* tile, float* samples) {
-  const Index features = channels * pixels;
-  Index pixel = 0;
-  Index channel = 0;
-  const auto next_feature = [&] {
-    const float* feature = tile + (channel * pixels + pixel) * kLanes;
-    if (++channel == channels) channel = 0, ++pixel;
-    return feature;
-  };
-  Index first = 0;
-  for (; first + kBlock <= features; first += kBlock) {
-    const float* block[kBlock];
-    for (const float*& feature : block) feature = next_feature();
-    CUBIMAX_UNROLL for (Index lane = 0; lane < kLanes; lane += kBlock) {
-      transpose_block(block, samples + lane * features + first, features);
-      for (const float*& feature : block) feature += kBlock;
-    }
-  }
-  for (; first < features; ++first) {
-    const float* feature = next_feature();
-    for (Index lane = 0; lane < kLanes; ++lane) samples[lane * features + first] = feature[lane];
-  }
-}
-
-inline void samples_to_tile(Index features, const float* samples, float* tile) {
-  const Index whole = features / kBlock * kBlock;
-  for (Index first = 0; first < whole; first += kBlock) {
-    CUBIMAX_UNROLL for (Index lane = 0; lane < kLanes; lane += kBlock) {
-      const float* block[kBlock];
-      CUBIMAX_UNROLL for (Index i = 0; i < kBlock; ++i) block[i] = samples + (lane + i) * features + first;
-      transpose_block(block, tile + first * kLanes + lane, kLanes);
-    }
-  }
-  for (Index i = whole * kLanes; i < features * kLanes; ++i) {
-    tile[i] = samples[i % kLanes * features + i / kLanes];
-  }
 }
 
 }  // namespace cubimax::HWY_NAMESPACE

@@ -31,6 +31,13 @@ struct ConvShape {
   Index filter_size() const { return channels * kTaps * kTaps; }
 };
 
+/// A convolution with its weights, as `conv_pack` leaves them, and a tile of `conv_scratch_size` features.
+struct Convolution {
+  ConvShape shape;
+  const float* packed = nullptr;
+  float* scratch = nullptr;
+};
+
 /// A read-only matrix with free strides, so that a transpose costs nothing.
 struct StridedMatrix {
   const float* data = nullptr;
@@ -53,35 +60,47 @@ struct MatrixProduct {
 class Kernels {
  public:
   static constexpr Index kMaxLanes = 16;
-  /// `conv_weight_gradient` reads, and ignores, up to this many floats past its last sample.
-  static constexpr Index kOverread = kMaxLanes;
 
   virtual ~Kernels() = default;
   virtual std::string name() const = 0;
   virtual Index lanes() const = 0;
 
-  /// out = pool(conv(weights, in)) + bias. The first of equal entries wins its window, as in PyTorch.
-  virtual void conv_forward(const ConvShape& shape, const float* weights, const float* bias, const float* in,
+  virtual Index conv_packed_size(const ConvShape& shape) const = 0;
+  virtual Index conv_scratch_size(const ConvShape& shape) const = 0;
+  /// Does, once for all tiles, what depends on the weights alone.
+  virtual void conv_pack(const ConvShape& shape, const float* weights, float* packed) const = 0;
+  /// out = max(pool(conv(weights, in)) + bias, floor). Rounding decides between equal entries of a window.
+  virtual void conv_forward(const Convolution& conv, const float* bias, float floor, const float* in,
                             float* out, float* choice) const = 0;
   /// out += conv(weights, in) at the chosen entries.
-  virtual void conv_tangent(const ConvShape& shape, const float* weights, const float* in,
-                            const float* choice, float* out) const = 0;
+  virtual void conv_tangent(const Convolution& conv, const float* in, const float* choice,
+                            float* out) const = 0;
   /// in_delta += the adjoint of `conv_tangent` in `in`, applied to delta.
-  virtual void conv_backward(const ConvShape& shape, const float* weights, const float* delta,
-                             const float* choice, float* in_delta) const = 0;
-  /// gradient += its adjoint in `weights`, for the given lanes. `samples` is [lane][height][width][channels].
-  virtual void conv_weight_gradient(const ConvShape& shape, const float* samples, const float* delta,
-                                    const float* choice, Range lanes, float* gradient) const = 0;
+  virtual void conv_backward(const Convolution& conv, const float* delta, const float* choice,
+                             float* in_delta) const = 0;
+  /// gradients = its adjoint in the weights, as a tile with each lane's own.
+  virtual void conv_lane_gradients(const ConvShape& shape, float* scratch, const float* in,
+                                   const float* delta, const float* choice, float* gradients) const = 0;
+  /// Rearranges an input tile for `conv_weight_gradient`, in `conv_sample_size` floats for each lane.
+  virtual Index conv_sample_size(const ConvShape& shape) const = 0;
+  virtual void conv_to_samples(const ConvShape& shape, const float* in, float* samples) const = 0;
+  /// gradient += the sum of `conv_lane_gradients` over the given lanes.
+  virtual void conv_weight_gradient(const ConvShape& shape, float* scratch, const float* samples,
+                                    const float* delta, const float* choice, Range lanes,
+                                    float* gradient) const = 0;
 
   /// Every pass of a dense layer, and the metric's rotations.
   virtual void multiply(const MatrixProduct& product) const = 0;
-  /// A tile [channels][pixels][lanes] as [lanes][pixels][channels].
-  virtual void to_samples(Index channels, Index pixels, const float* tile, float* samples) const = 0;
-  /// [lanes][features] as a tile.
-  virtual void to_tile(Index features, const float* samples, float* tile) const = 0;
+  /// A tile as [lanes][features].
+  virtual void to_samples(Index features, const float* tile, float* samples) const = 0;
+  /// [count][features] as a tile. The last sample fills the other lanes.
+  virtual void to_tile(Index features, Index count, const float* samples, float* tile) const = 0;
 
-  /// In place, values = σ(values), with slope = σ′ and bend = σ″. ReLU leaves `bend` alone.
+  /// In place, values = σ(values), with slope = σ′ and bend = σ″. ReLU leaves both alone: `gate` applies its
+  /// slope.
   virtual void activate(Activation kind, Index features, float* values, float* slope, float* bend) const = 0;
+  /// out = a where `activations` is positive, and 0 elsewhere. `out` may be a.
+  virtual void gate(Index features, const float* activations, const float* a, float* out) const = 0;
   /// out = a ∘ b. `out` may be either of them.
   virtual void product(Index features, const float* a, const float* b, float* out) const = 0;
   /// out += a ∘ b.

@@ -30,43 +30,71 @@ class PlainKernels final : public Kernels {
   std::string name() const override { return "plain"; }
   Index lanes() const override { return lanes_; }
 
-  void conv_forward(const ConvShape& shape, const float* weights, const float* bias, const float* in,
-                    float* out, float* choice) const override {
-    for (Index i = 0; i < shape.outputs() * lanes_; ++i) {
+  Index conv_packed_size(const ConvShape& shape) const override {
+    return shape.filters * shape.filter_size();
+  }
+  Index conv_scratch_size(const ConvShape& /*shape*/) const override { return 0; }
+
+  void conv_pack(const ConvShape& shape, const float* weights, float* packed) const override {
+    std::copy_n(weights, conv_packed_size(shape), packed);
+  }
+
+  void conv_forward(const Convolution& conv, const float* bias, float floor, const float* in, float* out,
+                    float* choice) const override {
+    for (Index i = 0; i < conv.shape.outputs() * lanes_; ++i) {
       float entries[4];
-      for (Index entry = 0; entry < 4; ++entry) entries[entry] = correlate(shape, weights, in, i, entry);
+      for (Index entry = 0; entry < 4; ++entry) entries[entry] = correlate(conv, in, i, entry);
       const float* largest = std::max_element(entries, entries + 4);
-      out[i] = *largest + bias[i / lanes_ / shape.windows()];
+      out[i] = std::max(*largest + bias[i / lanes_ / conv.shape.windows()], floor);
       choice[i] = static_cast<float>(largest - entries);
     }
   }
 
-  void conv_tangent(const ConvShape& shape, const float* weights, const float* in, const float* choice,
+  void conv_tangent(const Convolution& conv, const float* in, const float* choice,
                     float* out) const override {
-    for (Index i = 0; i < shape.outputs() * lanes_; ++i) {
-      out[i] += correlate(shape, weights, in, i, static_cast<Index>(choice[i]));
+    for (Index i = 0; i < conv.shape.outputs() * lanes_; ++i) {
+      out[i] += correlate(conv, in, i, static_cast<Index>(choice[i]));
     }
   }
 
-  void conv_backward(const ConvShape& shape, const float* weights, const float* delta, const float* choice,
+  void conv_backward(const Convolution& conv, const float* delta, const float* choice,
                      float* in_delta) const override {
-    for (Index i = 0; i < shape.outputs() * lanes_; ++i) {
-      for_each_tap(shape, i / lanes_, static_cast<Index>(choice[i]),
+    for (Index i = 0; i < conv.shape.outputs() * lanes_; ++i) {
+      for_each_tap(conv.shape, i / lanes_, static_cast<Index>(choice[i]),
                    [&](Index weight, Index channel, Index pixel) {
-                     in_delta[input_index(shape, channel, pixel, i % lanes_)] += weights[weight] * delta[i];
+                     in_delta[input_index(conv.shape, channel, pixel, i % lanes_)] +=
+                         conv.packed[weight] * delta[i];
                    });
     }
   }
 
-  void conv_weight_gradient(const ConvShape& shape, const float* samples, const float* delta,
-                            const float* choice, Range lanes, float* gradient) const override {
+  void conv_lane_gradients(const ConvShape& shape, float* /*scratch*/, const float* in, const float* delta,
+                           const float* choice, float* gradients) const override {
+    std::fill_n(gradients, shape.filters * shape.filter_size() * lanes_, 0.0F);
+    for (Index i = 0; i < shape.outputs() * lanes_; ++i) {
+      const Index lane = i % lanes_;
+      for_each_tap(
+          shape, i / lanes_, static_cast<Index>(choice[i]), [&](Index weight, Index channel, Index pixel) {
+            gradients[weight * lanes_ + lane] += delta[i] * in[input_index(shape, channel, pixel, lane)];
+          });
+    }
+  }
+
+  Index conv_sample_size(const ConvShape& shape) const override { return shape.inputs(); }
+
+  void conv_to_samples(const ConvShape& shape, const float* in, float* samples) const override {
+    std::copy_n(in, shape.inputs() * lanes_, samples);
+  }
+
+  void conv_weight_gradient(const ConvShape& shape, float* /*scratch*/, const float* samples,
+                            const float* delta, const float* choice, Range lanes,
+                            float* gradient) const override {
     for (Index lane = lanes.begin; lane < lanes.end; ++lane) {
       for (Index output = 0; output < shape.outputs(); ++output) {
         const Index i = output * lanes_ + lane;
         for_each_tap(shape, output, static_cast<Index>(choice[i]),
                      [&](Index weight, Index channel, Index pixel) {
-                       gradient[weight] +=
-                           delta[i] * samples[lane * shape.inputs() + pixel * shape.channels + channel];
+                       gradient[weight] += delta[i] * samples[input_index(shape, channel, pixel, lane)];
                      });
       }
     }
@@ -84,15 +112,14 @@ class PlainKernels final : public Kernels {
     }
   }
 
-  void to_samples(Index channels, Index pixels, const float* tile, float* samples) const override {
-    for (Index i = 0; i < channels * pixels * lanes_; ++i) {
-      const Index feature = i / lanes_;
-      samples[(i % lanes_ * pixels + feature % pixels) * channels + feature / pixels] = tile[i];
-    }
+  void to_samples(Index features, const float* tile, float* samples) const override {
+    for (Index i = 0; i < features * lanes_; ++i) samples[i % lanes_ * features + i / lanes_] = tile[i];
   }
 
-  void to_tile(Index features, const float* samples, float* tile) const override {
-    for (Index i = 0; i < features * lanes_; ++i) tile[i] = samples[i % lanes_ * features + i / lanes_];
+  void to_tile(Index features, Index count, const float* samples, float* tile) const override {
+    for (Index i = 0; i < features * lanes_; ++i) {
+      tile[i] = samples[std::min(i % lanes_, count - 1) * features + i / lanes_];
+    }
   }
 
   void activate(Activation kind, Index features, float* values, float* slope, float* bend) const override {
@@ -101,7 +128,6 @@ class PlainKernels final : public Kernels {
       switch (kind) {
         case Activation::relu:
           values[i] = std::max(z, 0.0F);
-          slope[i] = z > 0 ? 1 : 0;
           break;
         case Activation::elu:
           values[i] = z > 0 ? z : std::expm1(z);
@@ -115,6 +141,10 @@ class PlainKernels final : public Kernels {
           break;
       }
     }
+  }
+
+  void gate(Index features, const float* activations, const float* a, float* out) const override {
+    for (Index i = 0; i < features * lanes_; ++i) out[i] = activations[i] > 0 ? a[i] : 0;
   }
 
   void product(Index features, const float* a, const float* b, float* out) const override {
@@ -171,10 +201,10 @@ class PlainKernels final : public Kernels {
   }
 
   /// One entry of the window behind element `i` of the output tile.
-  float correlate(const ConvShape& shape, const float* weights, const float* in, Index i, Index entry) const {
+  float correlate(const Convolution& conv, const float* in, Index i, Index entry) const {
     float sum = 0;
-    for_each_tap(shape, i / lanes_, entry, [&](Index weight, Index channel, Index pixel) {
-      sum += weights[weight] * in[input_index(shape, channel, pixel, i % lanes_)];
+    for_each_tap(conv.shape, i / lanes_, entry, [&](Index weight, Index channel, Index pixel) {
+      sum += conv.packed[weight] * in[input_index(conv.shape, channel, pixel, i % lanes_)];
     });
     return sum;
   }

@@ -17,12 +17,10 @@ namespace cubimax::HWY_NAMESPACE {
 /// eˣ for x ≤ 0, without denormal results.
 HWY_INLINE Vec exp_of_negative(Vec x) { return hn::Exp(Tag(), hn::Max(x, splat(-80))); }
 
-inline void activate_relu(Index features, float* values, float* slope) {
+inline void activate_relu(Index features, float* values) {
   for (Index i = 0; i < features; ++i) {
     const Vec z = load(values, i);
-    const auto off = hn::Le(z, splat(0));
-    store(hn::IfThenZeroElse(off, z), values, i);
-    store(hn::IfThenZeroElse(off, splat(1)), slope, i);
+    store(hn::IfThenZeroElse(hn::Le(z, splat(0)), z), values, i);
   }
 }
 

@@ -17,6 +17,7 @@
 
 #include "kernels/conv_backward-inl.h"
 #include "kernels/conv_forward-inl.h"
+#include "kernels/conv_lane_weights-inl.h"
 #include "kernels/conv_weights-inl.h"
 #include "kernels/dense-inl.h"
 #include "kernels/pointwise-inl.h"
@@ -29,44 +30,70 @@ class SimdKernels final : public Kernels {
   std::string name() const override { return hwy::TargetName(HWY_TARGET); }
   Index lanes() const override { return kLanes; }
 
-  void conv_forward(const ConvShape& shape, const float* weights, const float* bias, const float* in,
-                    float* out, float* choice) const override {
-    for_each_window(shape, weights, in, KeepLargest{bias, out, choice});
+  Index conv_packed_size(const ConvShape& shape) const override { return winograd::packed_size(shape); }
+  Index conv_scratch_size(const ConvShape& shape) const override {
+    return std::max(winograd::scratch_size(shape), patch_scratch_size(shape));
   }
 
-  void conv_tangent(const ConvShape& shape, const float* weights, const float* in, const float* choice,
+  void conv_pack(const ConvShape& shape, const float* weights, float* packed) const override {
+    winograd::pack(shape, weights, packed);
+  }
+
+  void conv_forward(const Convolution& conv, const float* bias, float floor, const float* in, float* out,
+                    float* choice) const override {
+    for_each_window(conv, in, KeepLargest{bias, floor, out, choice});
+  }
+
+  void conv_tangent(const Convolution& conv, const float* in, const float* choice,
                     float* out) const override {
-    for_each_window(shape, weights, in, AddChosen{choice, out});
+    for_each_window(conv, in, AddChosen{choice, out});
   }
 
-  void conv_backward(const ConvShape& shape, const float* weights, const float* delta, const float* choice,
+  void conv_backward(const Convolution& conv, const float* delta, const float* choice,
                      float* in_delta) const override {
-    backward_convolution(shape, weights, delta, choice, in_delta);
+    backward_convolution(conv, delta, choice, in_delta);
   }
 
-  void conv_weight_gradient(const ConvShape& shape, const float* samples, const float* delta,
+  void conv_lane_gradients(const ConvShape& shape, float* scratch, const float* in, const float* delta,
+                           const float* choice, float* gradients) const override {
+    convolution_lane_gradients(shape, scratch, in, delta, choice, gradients);
+  }
+
+  Index conv_sample_size(const ConvShape& shape) const override { return pixel_sample_size(shape); }
+
+  void conv_to_samples(const ConvShape& shape, const float* in, float* samples) const override {
+    tile_to_pixels(shape, in, samples);
+  }
+
+  void conv_weight_gradient(const ConvShape& shape, float* scratch, const float* samples, const float* delta,
                             const float* choice, Range lanes, float* gradient) const override {
-    convolution_weight_gradient(shape, samples, delta, choice, lanes, gradient);
+    convolution_weight_gradient(shape, scratch, samples, delta, choice, lanes, gradient);
   }
 
   void multiply(const MatrixProduct& product) const override { multiply_matrices(product); }
 
-  void to_samples(Index channels, Index pixels, const float* tile, float* samples) const override {
-    tile_to_samples(channels, pixels, tile, samples);
+  void to_samples(Index features, const float* tile, float* samples) const override {
+    tile_to_samples(features, tile, samples);
   }
 
-  void to_tile(Index features, const float* samples, float* tile) const override {
-    samples_to_tile(features, samples, tile);
+  void to_tile(Index features, Index count, const float* samples, float* tile) const override {
+    samples_to_tile(features, count, samples, tile);
   }
 
   void activate(Activation kind, Index features, float* values, float* slope, float* bend) const override {
     switch (kind) {
       case Activation::relu:
-        return activate_relu(features, values, slope);
+        return activate_relu(features, values);
       case Activation::elu:
         return activate_elu(features, values, slope, bend);
       case Activation::softplus:
         return activate_softplus(features, values, slope, bend);
+    }
+  }
+
+  void gate(Index features, const float* activations, const float* a, float* out) const override {
+    for (Index i = 0; i < features; ++i) {
+      store(hn::IfThenZeroElse(hn::Le(load(activations, i), splat(0)), load(a, i)), out, i);
     }
   }
 

@@ -31,27 +31,6 @@ HWY_INLINE void store(Vec value, float* tile, Index feature) {
 }
 HWY_INLINE Vec splat(float value) { return hn::Set(Tag(), value); }
 
-/// The lanes that `transpose_block` takes at once. Shuffles beat gathers, which many processors microcode.
-constexpr Index kBlock = kLanes < 4 ? 1 : 4;
-
-/// out[j · stride + i] = rows[i][j], for i and j below `kBlock`.
-HWY_INLINE void transpose_block(const float* const (&rows)[kBlock], float* out, Index stride) {
-#if HWY_TARGET == HWY_SCALAR
-  static_cast<void>(stride);
-  *out = *rows[0];
-#else
-  const hn::CappedTag<float, kBlock> tag;
-  const auto low01 = hn::InterleaveLower(tag, hn::LoadU(tag, rows[0]), hn::LoadU(tag, rows[1]));
-  const auto low23 = hn::InterleaveLower(tag, hn::LoadU(tag, rows[2]), hn::LoadU(tag, rows[3]));
-  const auto high01 = hn::InterleaveUpper(tag, hn::LoadU(tag, rows[0]), hn::LoadU(tag, rows[1]));
-  const auto high23 = hn::InterleaveUpper(tag, hn::LoadU(tag, rows[2]), hn::LoadU(tag, rows[3]));
-  hn::StoreU(hn::ConcatLowerLower(tag, low23, low01), tag, out);
-  hn::StoreU(hn::ConcatUpperUpper(tag, low23, low01), tag, out + stride);
-  hn::StoreU(hn::ConcatLowerLower(tag, high23, high01), tag, out + 2 * stride);
-  hn::StoreU(hn::ConcatUpperUpper(tag, high23, high01), tag, out + 3 * stride);
-#endif
-}
-
 }  // namespace cubimax::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 

@@ -18,8 +18,7 @@ double AdaptiveEta::noise_of(const Trial& trial) {
 
 void AdaptiveEta::drift(const Trial& trial) {
   // With large features, steps toss single samples about. They are too long, though the mean can't show it.
-  const double scatter = trial.change.sampling_error * std::sqrt(trial.samples);
-  if (in_nats_ && std::isfinite(scatter) && scatter > 1) {
+  if (in_nats_ && trial.change.scatter > 1) {
     rest_ = eta_ = std::min(rest_, eta_) / 2;
   } else {
     rest_ = std::min(first_, 1.03 * rest_);

@@ -8,7 +8,6 @@ namespace cubimax {
 /// What was measured of one step.
 struct Trial {
   Change change;
-  Index samples = 0;
   double predicted = 0;  ///< The model's decrease
   double phi = 0;        ///< Φ̂ before the step
   bool exact = false;    ///< Neither the model's gradient nor the change was sampled.

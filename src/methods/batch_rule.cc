@@ -21,7 +21,7 @@ std::unique_ptr<BatchRule> make_batch_rule(const SolverOptions& options, const D
                          std::min(options.hessian_batch, dimensions.rows)};
   switch (options.batch_rule) {
     case BatchRuleKind::variance:
-      return make_variance_rule(least, dimensions.rows, options.momentum);
+      return make_variance_rule(least, dimensions.rows, options);
     case BatchRuleKind::theorem:
       return make_theorem_rule(least, dimensions, options);
     case BatchRuleKind::fixed:

@@ -29,7 +29,7 @@ struct Dimensions {
 std::unique_ptr<BatchRule> make_batch_rule(const SolverOptions& options, const Dimensions& dimensions);
 
 // The adaptive rules, which start from their least sizes.
-std::unique_ptr<BatchRule> make_variance_rule(BatchSizes least, Index rows, double momentum);
+std::unique_ptr<BatchRule> make_variance_rule(BatchSizes least, Index rows, const SolverOptions& options);
 std::unique_ptr<BatchRule> make_theorem_rule(BatchSizes least, const Dimensions& dimensions,
                                              const SolverOptions& options);
 

@@ -73,7 +73,7 @@ const char* verdict_name(Verdict verdict) {
 Certificate certify(Envelope& envelope, const Vector& x, Index samples, double tolerance, Index steps,
                     std::uint64_t seed) {
   const Draw draw{Purpose::final_batch, 0, samples};
-  const double gradient_norm = envelope.gradient(x, draw, kFullEffort).g.norm();
+  const double gradient_norm = envelope.gradient(x, draw, kFullEffort).norm;
   if (!std::isfinite(gradient_norm)) {
     throw numerical_error(
         "the gradient at the run's x is not finite, so nothing can be certified. Solve again.");

@@ -19,14 +19,15 @@ class ConvergenceTest {
  public:
   struct Result {
     bool converged = false;
-    std::optional<Vector> escape;  ///< At a saddle, a direction of negative curvature.
+    std::optional<Vector> escape;     ///< At a saddle, a direction of negative curvature.
+    const Gradient* exact = nullptr;  ///< The gradient on all the data, if it looked there.
   };
 
   ConvergenceTest(const SolverOptions& options, Envelope& envelope)
       : tolerance_(options.tolerance), seed_(options.seed), envelope_(envelope) {}
 
-  /// Looks at all the data only if `gradient` is small, and then replaces it with the exact one.
-  Result check(Index iteration, const Vector& x, Gradient& gradient);
+  /// Looks at all the data only if `gradient` is small.
+  Result check(Index iteration, const Vector& x, const Gradient& gradient);
 
  private:
   double tolerance_;

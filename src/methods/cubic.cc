@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "base/error.h"
 #include "methods/constants.h"
 
 namespace cubimax {
@@ -31,51 +32,112 @@ Effort Cubic::effort(Index batch) const {
   return effort;
 }
 
-CubicStep Cubic::solve_model(const Iterate& iterate, const Draw& hessian_draw, Metric& metric, double eta) {
+Cubic::Model Cubic::solve_model(const Iterate& iterate, const Draw& hessian_draw, Metric& metric, double eta,
+                                Vector& s) {
   const Effort hessian_effort = effort(iterate.gradient.samples);
   const Operator schur = [&](const Vector& z) {
-    Product product = envelope_.product(metric.to_step(z), hessian_draw, hessian_effort);
-    product.value = metric.to_model(product.value);
+    metric.apply(z, s);
+    Product product = envelope_.product(s, hessian_draw, hessian_effort);
+    metric.apply(product.value, product.value);
     return product;
   };
   InnerLimit limit = options_.subproblem_limit;
-  if (is_polishing(iterate.gradient.samples)) {
-    momentum_.restart();
-    limit.steps = std::max<Index>(limit.steps, 50);
-  }
-  const Vector g = metric.to_model(momentum_.add(iterate.gradient.g));
+  if (is_polishing(iterate.gradient.samples)) limit.steps = std::max<Index>(limit.steps, 50);
+  Vector g;
+  metric.apply(momentum_.mean(), g);
   limit.tolerance = std::min(limit.tolerance, std::sqrt(g.norm()));
-  return subproblem_->solve({g, schur, eta, limit, iterate.iteration, iterate.escape});
+  const CubicStep step = subproblem_->solve({g, schur, eta, limit, iterate.iteration, iterate.escape});
+  curvature_.add(step.curvature);
+  metric.apply(step.s, s);
+  return {step, step.s.norm()};
 }
 
-Step Cubic::step(const Iterate& iterate) {
+Cubic::Model Cubic::solve_on_line(const Iterate& iterate, const Draw& hessian_draw, double eta, Vector& s) {
+  metric_->apply_twice(momentum_.mean(), s);
+  const double squared_slope = momentum_.mean().dot(s);
+  if (squared_slope <= 0) {
+    s.setZero();
+    return {};
+  }
+  const double slope = std::sqrt(squared_slope);
+  double error = 0;
+  if (hessian_draw.size > 0) {
+    s *= 1 / slope;
+    const Product& product = envelope_.product(s, hessian_draw, effort(iterate.gradient.samples));
+    const double measured = s.dot(product.value);
+    if (!std::isfinite(measured)) throw numerical_error("a Hessian-vector product is not finite");
+    curvature_.add(std::abs(measured));
+    error = product.error;
+    s *= slope;
+  }
+  const double curvature = std::abs(curvature_.mean());
+  const double length = cubic_line_length(slope, curvature, eta);
+  s *= -length / slope;
+  const double decrease = length * (slope - length * (curvature / 2 + length / (6 * eta)));
+  return {{.decrease = decrease, .curvature = curvature, .curvature_error = error}, length};
+}
+
+void Cubic::judge(const Iterate& iterate, const Draw& judges, const Vector& s, double predicted, Step& step) {
+  const Gradient& gradient = iterate.gradient;
+  const bool polishing = is_polishing(gradient.samples);
+  trial_point_ = iterate.x + s;
+  const Change change = envelope_.change(trial_point_, judges, effort(gradient.samples));
+  const double before = eta_.value();
+  step.accepted = eta_.judge({change, predicted, gradient.phi, polishing});
+  step.failed = -change.mean < 0.1 * predicted;
+  step.needs_curvature = polishing && -change.mean < 0.75 * predicted;
+  if (!step.accepted) momentum_.restart();
+  gap_ = eta_.value() < 0.6 * before ? 1 : std::min(gap_ + (gap_ + 1) / 2, options_.hessian_every);
+  next_hessian_ = iterate.iteration + gap_;
+}
+
+bool Cubic::hessian_is_due(const Iterate& iterate) {
+  // Steps that go unmeasured show their harm in the next gradients.
+  if (iterate.gradient.norm > 2.5 * norms_.mean()) next_hessian_ = iterate.iteration;
+  norms_.add(iterate.gradient.norm);
+  return options_.hessian_every > 0 && iterate.iteration >= next_hessian_;
+}
+
+double Cubic::noisy_eta(const Iterate& iterate) {
+  // One step's success says too little to lengthen the unmeasured ones after it.
+  double eta = options_.hessian_every == 1 ? eta_.value() : std::min(eta_.value(), options_.eta);
+  // A step's length goes with √η. Unless an average calms the end of the run, that falls linearly.
+  if (options_.averaging == 0) eta *= std::pow(std::max(1 - iterate.spent, 1e-3), 2);
+  // A step disturbs only the samples that are still hard, so it may be the longer, the fewer they are.
+  if (options_.thinning > 0) eta *= 0.4 / std::max(kept_.add(iterate.gradient.kept_share()), 0.01);
+  return eta;
+}
+
+Step Cubic::step(const Iterate& iterate, Vector& s) {
   const Gradient& gradient = iterate.gradient;
   const bool at_saddle = iterate.escape != nullptr;
   gradient_is_small_ = gradient_is_small_ || at_saddle;
   const bool polishing = is_polishing(gradient.samples);
-  const Draw hessian_draw{Purpose::hessian_batch, iterate.iteration,
-                          at_saddle ? gradient.samples : iterate.hessian_batch};
+  const bool measuring = hessian_is_due(iterate) || polishing;
+  Draw hessian_draw{Purpose::hessian_batch, iterate.iteration, 0, polishing ? 0 : iterate.threshold};
+  if (measuring) hessian_draw.size = at_saddle ? gradient.samples : iterate.hessian_batch;
   // The way out of a saddle is known in x's own coordinates, where no gradient has shaped a metric.
   Metric euclidean;
   Metric& metric = at_saddle ? euclidean : *metric_;
   metric.update(gradient.g);
-  // A noisy step's length goes with √η, which falls linearly over the budget so that the run ends calm.
-  const double eta = eta_.value() * (polishing ? 1 : std::pow(std::max(1 - iterate.spent, 1e-3), 2));
-  const CubicStep model = solve_model(iterate, hessian_draw, metric, eta);
-  Step step = step_from_model(model, eta, hessian_draw.size);
-  step.s = metric.to_step(model.s);
+  if (polishing) momentum_.restart();
+  momentum_.add(gradient.g);
+
+  const double eta = polishing ? eta_.value() : noisy_eta(iterate);
+  const bool on_line = !measuring || (!polishing && options_.subproblem == SubproblemKind::lanczos &&
+                                      options_.subproblem_limit.steps == 1);
+  const Model model = on_line ? solve_on_line(iterate, hessian_draw, eta, s)
+                              : solve_model(iterate, hessian_draw, metric, eta, s);
+  Step step = step_from_model(model.step, model.length, eta, hessian_draw.size);
+  step.exact = polishing;
 
   // The step has never seen the Hessian batch's gradient, so that batch is a fair judge of it.
-  const Draw judges =
-      polishing ? Draw{Purpose::gradient_batch, iterate.iteration, gradient.samples} : hessian_draw;
-  const Change change = envelope_.change(iterate.x + step.s, judges, effort(gradient.samples));
-  step.accepted = eta_.judge({change, judges.size, model.decrease, gradient.phi, polishing});
-  step.failed = -change.mean < 0.1 * model.decrease;
-  step.needs_curvature = polishing && -change.mean < 0.75 * model.decrease;
-  if (!step.accepted) momentum_.restart();
+  const Draw all_rows{Purpose::gradient_batch, iterate.iteration, gradient.samples};
+  if (measuring && model.length > 0)
+    judge(iterate, polishing ? all_rows : hessian_draw, s, model.step.decrease, step);
 
-  largest_gradient_ = std::max(largest_gradient_, gradient.g.norm());
-  gradient_is_small_ = gradient.g.norm() < (gradient_is_small_ ? 0.1 : 0.01) * largest_gradient_;
+  largest_gradient_ = std::max(largest_gradient_, gradient.norm);
+  gradient_is_small_ = gradient.norm < (gradient_is_small_ ? 0.1 : 0.01) * largest_gradient_;
   return step;
 }
 

@@ -13,22 +13,24 @@ double decayed(const SolverOptions& options, double spent) {
 
 }  // namespace
 
-Step Gda::step(const Iterate& iterate) {
+Step Gda::step(const Iterate& iterate, Vector& s) {
   const double rate = decayed(options_, iterate.spent);
-  return {.s = -rate * iterate.gradient.g, .eta = rate};
+  s = -rate * iterate.gradient.g;
+  return {.eta = rate};
 }
 
 Adam::Adam(const SolverOptions& options, Index size)
     : options_(options), mean_(options.momentum, Vector::Zero(size)), squares_(0.999, Vector::Zero(size)) {}
 
-Step Adam::step(const Iterate& iterate) {
+Step Adam::step(const Iterate& iterate, Vector& s) {
   // Its first steps move every weight by the full rate, which can kill a layer, so a schedule also warms up.
   const double warmth = std::max(static_cast<double>(iterate.iteration) / 100, iterate.spent / 0.2);
   const double rate =
       decayed(options_, iterate.spent) * (options_.decay == Decay::none ? 1 : std::min(warmth, 1.0));
   const Vector& mean = mean_.add(iterate.gradient.g);
   const Vector& squares = squares_.add(iterate.gradient.g.cwiseAbs2());
-  return {.s = -rate * mean.array() / (squares.array().sqrt() + 1e-8), .eta = rate};
+  s = -rate * mean.array() / (squares.array().sqrt() + 1e-8);
+  return {.eta = rate};
 }
 
 }  // namespace cubimax

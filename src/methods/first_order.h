@@ -15,7 +15,7 @@ class Gda final : public Method {
     options_.effort.coupling = coupling;
   }
   Effort effort(Index /*batch*/) const override { return options_.effort; }
-  Step step(const Iterate& iterate) override;
+  Step step(const Iterate& iterate, Vector& s) override;
 
  private:
   SolverOptions options_;
@@ -26,7 +26,7 @@ class Adam final : public Method {
  public:
   Adam(const SolverOptions& options, Index size);
   Effort effort(Index /*batch*/) const override { return options_.effort; }
-  Step step(const Iterate& iterate) override;
+  Step step(const Iterate& iterate, Vector& s) override;
 
  private:
   SolverOptions options_;

@@ -1,149 +1,144 @@
 #include "methods/kronecker_metric.h"
 
 #include <algorithm>
-#include <numeric>
-
-#include "methods/orthonormalize.h"
 
 namespace cubimax {
 namespace {
 
-/// A side costs its length cubed at each refresh. Longer ones keep the axes as their basis.
-constexpr Index kLongestSide = 1024;
-constexpr double kDecay = 0.97;
-
 using RowMajorMatrix = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
 
-void read_block(const LayerLayout& layout, const Vector& vector, FloatMatrix& values) {
-  values.leftCols(layout.fan_in) =
-      Eigen::Map<const RowMajorMatrix>(&vector[layout.offset], layout.units, layout.fan_in).cast<float>();
-  values.col(layout.fan_in) = vector.segment(layout.bias_offset(), layout.units).cast<float>();
-}
-
-void write_block(const LayerLayout& layout, const FloatMatrix& values, Vector& vector) {
-  Eigen::Map<RowMajorMatrix>(&vector[layout.offset], layout.units, layout.fan_in) =
-      values.leftCols(layout.fan_in).cast<double>();
-  vector.segment(layout.bias_offset(), layout.units) = values.col(layout.fan_in).cast<double>();
-}
+constexpr Index kRank = 16;
+constexpr double kDecay = 0.97;
 
 }  // namespace
 
-KroneckerMetric::KroneckerMetric(const std::vector<LayerLayout>& layers, const Kernels& kernels)
-    : kernels_(kernels) {
-  const auto factor = [](Index side) -> Factor {
-    if (side > kLongestSide) return {};
-    return {FloatMatrix::Zero(side, side), FloatMatrix::Identity(side, side),
-            FloatMatrix::Identity(side, side)};
-  };
-  for (const LayerLayout& layout : layers) {
-    const FloatMatrix zero = FloatMatrix::Zero(layout.units, layout.fan_in + 1);
-    blocks_.push_back({layout, factor(zero.rows()), factor(zero.cols()), zero, zero, zero, zero});
+KroneckerMetric::Block::Block(const LayerLayout& layout, const Kernels& kernels)
+    : layout_(layout),
+      kernels_(kernels),
+      left_(kernels, layout.units, kRank),
+      right_(kernels, layout.fan_in + 1, kRank),
+      values_(layout.units, layout.fan_in + 1),
+      by_left_(left_.rank(), values_.columns()),
+      by_right_(values_.rows(), right_.rank()),
+      core_(left_.rank(), right_.rank()),
+      turned_(right_.rank(), values_.rows()),
+      squares_(left_.rank() + 1, right_.rank() + 1),
+      scale_(squares_),
+      spare_(squares_),
+      right_shares_(right_.rank() + 1, right_.rank() + 1),
+      counts_(FloatMatrix::Ones(squares_.rows(), squares_.columns())) {
+  counts_.bottomRows(1) *= static_cast<float>(left_.rest());
+  counts_.rightCols(1) *= static_cast<float>(right_.rest());
+  rescale();
+}
+
+void KroneckerMetric::Block::read(const Vector& v) {
+  values_.view().leftCols(layout_.fan_in) =
+      Eigen::Map<const RowMajorMatrix>(&v[layout_.offset], layout_.units, layout_.fan_in).cast<float>();
+  values_.view().col(layout_.fan_in) = v.segment(layout_.bias_offset(), layout_.units).cast<float>();
+}
+
+void KroneckerMetric::Block::project() {
+  by_left_.set_product(kernels_, left_.basis().plain(), values_);
+  by_right_.set_product(kernels_, values_.plain(), right_.transposed());
+  core_.set_product(kernels_, left_.basis().plain(), by_right_);
+}
+
+void KroneckerMetric::Block::learn(const Vector& g, float weight, bool refreshing) {
+  read(g);
+  project();
+  // Each side sees the part of g within the other's subspace, which is nearly all and far cheaper.
+  const auto decay = static_cast<float>(kDecay);
+  turned_.view() = by_right_.view().transpose();
+  left_.add(decay, core_.plain(), turned_);
+  right_.add(decay, core_.transposed(), by_left_);
+  if (refreshing) {
+    spare_.set_product(kernels_, left_.refresh().plain(), squares_);
+    right_shares_.view() = right_.refresh().view().transpose();
+    squares_.set_product(kernels_, spare_.plain(), right_shares_);
+    project();
   }
+  add_squares(weight);
+  rescale();
 }
 
-void KroneckerMetric::multiply(const FloatMatrix& a, const FloatMatrix& b, FloatMatrix& out,
-                               bool accumulate) const {
-  out.resize(a.rows(), b.cols());
-  kernels_.multiply(
-      {a.rows(), a.cols(), b.cols(), {a.data(), a.cols(), 1}, b.data(), out.data(), accumulate});
+void KroneckerMetric::Block::add_squares(float weight) {
+  const Index m = left_.rank();
+  const Index n = right_.rank();
+  // What a projection holds beyond the core lies in the other side's rest.
+  auto sums = spare_.view();
+  sums.setZero();
+  sums.topLeftCorner(m, n) = core_.view().cwiseAbs2();
+  for (Index i = 0; i < m; ++i) sums(i, n) = by_left_.view().row(i).squaredNorm() - sums.row(i).sum();
+  for (Index j = 0; j < n; ++j) sums(m, j) = by_right_.view().col(j).squaredNorm() - sums.col(j).sum();
+  sums(m, n) = values_.view().squaredNorm() - sums.sum();
+  squares_.view().array() +=
+      weight * (sums.array().max(0) / counts_.array().max(1) - squares_.view().array());
 }
 
-void KroneckerMetric::add_moments(Block& block, float weight) const {
-  const FloatMatrix weighted = weight * block.values.transpose();
-  for (Factor* factor : {&block.left, &block.right}) factor->moments *= 1 - weight;
-  if (block.left.active()) multiply(block.values, weighted, block.left.moments, true);
-  if (block.right.active()) multiply(weighted, block.values, block.right.moments, true);
-}
-
-FloatMatrix KroneckerMetric::refresh(Factor& factor) const {
-  FloatMatrix images;
-  multiply(factor.basis, factor.moments, images);
-  const Eigen::VectorXf estimates = images.cwiseProduct(factor.basis).rowwise().sum();
-  std::vector<Index> order(estimates.size());
-  std::iota(order.begin(), order.end(), 0);
-  std::ranges::stable_sort(order, std::greater<>(), [&](Index i) { return estimates[i]; });
-  // The shift keeps directions that no gradient has touched where they are.
-  const float largest = estimates[order[0]];
-  if (largest > 0) factor.basis = (images / largest + 1e-6F * factor.basis)(order, Eigen::all).eval();
-  orthonormalize_rows(kernels_, factor.basis);
-
-  FloatMatrix overlaps;
-  multiply(factor.basis, factor.transposed, overlaps);
-  factor.transposed = factor.basis.transpose();
-  return overlaps.cwiseAbs2();
-}
-
-void KroneckerMetric::refresh(Block& block) const {
-  if (block.left.active()) {
-    multiply(refresh(block.left), block.squares, block.scratch);
-    block.squares.swap(block.scratch);
-  }
-  if (block.right.active()) {
-    multiply(block.squares, refresh(block.right).transpose(), block.scratch);
-    block.squares.swap(block.scratch);
-  }
-}
-
-void KroneckerMetric::transform(Block& block, const FloatMatrix& left, const FloatMatrix& right) const {
-  if (block.left.active()) {
-    multiply(left, block.values, block.scratch);
-    block.values.swap(block.scratch);
-  }
-  if (block.right.active()) {
-    multiply(block.values, right, block.scratch);
-    block.values.swap(block.scratch);
-  }
-}
-
-void KroneckerMetric::rescale(Block& block) {
+void KroneckerMetric::Block::rescale() {
   // The factor makes mean(d² r) = mean r, so that M neither lengthens nor shortens a typical gradient step.
-  FloatMatrix& root = block.scratch;
-  root = block.squares.cwiseSqrt();
-  const float mean = root.mean();
-  if (!(mean > 1e-18F)) {
-    block.scale.setOnes();
-    return;
+  auto root = spare_.view().array();
+  auto scale = scale_.view().array();
+  const auto counts = counts_.array();
+  root = squares_.view().array().sqrt();
+  const float total = (counts * root).sum();
+  const float mean = total / static_cast<float>(values_.rows() * values_.columns());
+  scale = counts.min(1);
+  if (!(mean > 1e-18F)) return;
+  scale /= root + 0.1F * mean;
+  scale *= total / (counts * scale * root).sum();
+  // A cubic step's length goes with d^(3/2) √r. This makes it the same at any scale of the layer's gradient.
+  scale *= std::pow(mean / 1e-3F, -2.0F / 3);
+}
+
+void KroneckerMetric::Block::apply(const Vector& v, bool twice, Vector& out) {
+  read(v);
+  project();
+  if (!twice) spare_.view() = scale_.view().cwiseSqrt();
+  const auto d = (twice ? scale_ : spare_).view().array();
+  const Index m = left_.rank();
+  const Index n = right_.rank();
+  // Everything gets the factor of both rests. Each projection then adds what its own factor differs by.
+  const float both = d(m, n);
+  for (Index i = 0; i < m; ++i) {
+    core_.view().row(i).array() *= d.row(i).head(n) - d.row(m).head(n) - (d(i, n) - both);
+    by_left_.view().row(i) *= d(i, n) - both;
   }
-  block.scale = (root.array() + 0.1F * mean).inverse();
-  block.scale = (block.scale * (mean / block.scale.cwiseProduct(root).mean())).cwiseSqrt();
+  for (Index i = 0; i < by_right_.rows(); ++i) by_right_.view().row(i).array() *= d.row(m).head(n) - both;
+  by_right_.add_product(kernels_, left_.basis().transposed(), core_);
+  values_.view() *= both;
+  values_.add_product(kernels_, left_.basis().transposed(), by_left_);
+  values_.add_product(kernels_, by_right_.plain(), right_.basis());
+
+  Eigen::Map<RowMajorMatrix>(&out[layout_.offset], layout_.units, layout_.fan_in) =
+      values_.view().leftCols(layout_.fan_in).cast<double>();
+  out.segment(layout_.bias_offset(), layout_.units) = values_.view().col(layout_.fan_in).cast<double>();
+}
+
+KroneckerMetric::KroneckerMetric(const std::vector<LayerLayout>& layers, const Kernels& kernels) {
+  blocks_.reserve(layers.size());
+  for (const LayerLayout& layout : layers) blocks_.emplace_back(layout, kernels);
 }
 
 void KroneckerMetric::update(const Vector& g) {
+  // The gradients' statistics change ever more slowly as a run goes on.
+  ++gradients_;
+  if (gradients_ % std::clamp<Index>(gradients_ / 50, 1, 8) != 0) return;
   weight_ = kDecay * weight_ + 1;
-  const auto weight = static_cast<float>(1 / weight_);
   const bool refreshing = ++updates_ == next_refresh_;
-  // The eigenbases turn ever more slowly as a run goes on.
   if (refreshing) next_refresh_ += std::min(updates_, std::clamp<Index>(updates_ / 6, 10, 50));
-  for (Block& block : blocks_) {
-    read_block(block.layout, g, block.values);
-    add_moments(block, weight);
-    if (refreshing) refresh(block);
-    rotate_in(block);
-    block.squares += weight * (block.values.cwiseAbs2() - block.squares);
-    rescale(block);
-  }
+  for (Block& block : blocks_) block.learn(g, static_cast<float>(1 / weight_), refreshing);
 }
 
-Vector KroneckerMetric::to_step(const Vector& z) {
-  Vector s(z.size());
-  for (Block& block : blocks_) {
-    read_block(block.layout, z, block.values);
-    block.values.array() *= block.scale.array();
-    rotate_out(block);
-    write_block(block.layout, block.values, s);
-  }
-  return s;
+void KroneckerMetric::apply(const Vector& v, Vector& out) {
+  out.resize(v.size());
+  for (Block& block : blocks_) block.apply(v, false, out);
 }
 
-Vector KroneckerMetric::to_model(const Vector& g) {
-  Vector z(g.size());
-  for (Block& block : blocks_) {
-    read_block(block.layout, g, block.values);
-    rotate_in(block);
-    block.values.array() *= block.scale.array();
-    write_block(block.layout, block.values, z);
-  }
-  return z;
+void KroneckerMetric::apply_twice(const Vector& v, Vector& out) {
+  out.resize(v.size());
+  for (Block& block : blocks_) block.apply(v, true, out);
 }
 
 }  // namespace cubimax

@@ -2,56 +2,59 @@
 
 #include <vector>
 
+#include "methods/leading_subspace.h"
 #include "methods/metric.h"
 #include "models/layer.h"
 
 namespace cubimax {
 
-/// The metric of SOAP (Vyas and others). For each layer's gradient matrix g, running means of g gᵀ and gᵀg
-/// give two eigenbases, together Q. In them, r is the running root mean square of g. Then M z = Q (d ∘ z),
-/// with d ∝ (r + 0.1 mean r)^(−1/2).
+/// The metric of SOAP (Vyas and others), cut to low rank. For each layer's gradient matrix g, running means
+/// of g gᵀ and gᵀg give two eigenbases, together Q. In them, r is the running root mean square of g. Then M =
+/// Q diag(d) Qᵀ, with d ∝ (r + 0.1 mean r)^(−1/2). Beyond a side's leading eigenvectors, r is taken as even.
 class KroneckerMetric final : public Metric {
  public:
   KroneckerMetric(const std::vector<LayerLayout>& layers, const Kernels& kernels);
 
   void update(const Vector& g) override;
-  Vector to_step(const Vector& z) override;
-  Vector to_model(const Vector& g) override;
+  void apply(const Vector& v, Vector& out) override;
+  void apply_twice(const Vector& v, Vector& out) override;
 
  private:
-  /// One side of a layer. All three are empty if the side is too long to rotate.
-  struct Factor {
-    FloatMatrix moments;
-    FloatMatrix basis;  ///< Eigenvectors as rows.
-    FloatMatrix transposed;
-    bool active() const { return basis.size() > 0; }
+  /// One layer, as a matrix g [units][fan_in + 1] with the biases in the last column. L and R are its bases.
+  class Block {
+   public:
+    Block(const LayerLayout& layout, const Kernels& kernels);
+
+    /// `weight` is the new gradient's share in the running means.
+    void learn(const Vector& g, float weight, bool refreshing);
+    void apply(const Vector& v, bool twice, Vector& out);
+
+   private:
+    /// Fills `by_left_`, `by_right_` and `core_` from `values_`.
+    void project();
+    void read(const Vector& v);
+    void add_squares(float weight);
+    void rescale();
+
+    LayerLayout layout_;
+    const Kernels& kernels_;
+    LeadingSubspace left_;
+    LeadingSubspace right_;
+    Panel values_;    ///< g
+    Panel by_left_;   ///< L g
+    Panel by_right_;  ///< g Rᵀ
+    Panel core_;      ///< L g Rᵀ
+    Panel turned_;    ///< R gᵀ
+    // These have one more row and column, for the rest of each side.
+    Panel squares_;  ///< r²
+    Panel scale_;    ///< d²
+    Panel spare_;
+    Panel right_shares_;
+    FloatMatrix counts_;  ///< The directions that each entry stands for.
   };
 
-  /// A layer as a matrix [units][fan_in + 1], with the biases in the last column.
-  struct Block {
-    LayerLayout layout;
-    Factor left;
-    Factor right;
-    FloatMatrix squares;  ///< r²
-    FloatMatrix scale;    ///< d
-    FloatMatrix values;
-    FloatMatrix scratch;
-  };
-
-  void multiply(const FloatMatrix& a, const FloatMatrix& b, FloatMatrix& out, bool accumulate = false) const;
-  void add_moments(Block& block, float weight) const;
-  /// One step of subspace iteration. Returns the squared overlaps of the new basis with the old one.
-  FloatMatrix refresh(Factor& factor) const;
-  void refresh(Block& block) const;
-  /// values = left · values · right, on the active sides.
-  void transform(Block& block, const FloatMatrix& left, const FloatMatrix& right) const;
-  /// These apply Qᵀ and Q.
-  void rotate_in(Block& block) const { transform(block, block.left.basis, block.right.transposed); }
-  void rotate_out(Block& block) const { transform(block, block.left.transposed, block.right.basis); }
-  static void rescale(Block& block);
-
-  const Kernels& kernels_;
   std::vector<Block> blocks_;
+  Index gradients_ = 0;
   Index updates_ = 0;
   Index next_refresh_ = 1;
   double weight_ = 0;

@@ -8,11 +8,10 @@
 
 namespace cubimax {
 
-Step step_from_model(const CubicStep& model, double eta, Index hessian_batch) {
-  Step step{.s = model.s,
-            .eta = eta,
+Step step_from_model(const CubicStep& model, double length, double eta, Index hessian_batch) {
+  Step step{.eta = eta,
             .hessian_batch = hessian_batch,
-            .model_length = model.s.norm(),
+            .model_length = length,
             .curvature_error = model.curvature_error};
   const double stiffness = model.curvature + step.model_length / (2 * eta);
   if (model.curvature_error > 0) step.curvature_noise = model.curvature_error / std::max(stiffness, 0.0);

@@ -16,10 +16,13 @@ struct Iterate {
   const Gradient& gradient;
   Index hessian_batch;
   const Vector* escape;  ///< A direction of negative curvature, if x is known to be a saddle.
+  double threshold = 0;  ///< For thinned batches.
+  /// The rows that gradient batches can draw in the whole run, as far as its budget of time or epochs tells.
+  double affordable_rows = std::numeric_limits<double>::infinity();
 };
 
+/// What a method tells of its step.
 struct Step {
-  Vector s;
   bool accepted = true;
   double eta = 0;  ///< The cubic model's η, or a first-order method's step size.
   Index hessian_batch = 0;
@@ -29,12 +32,13 @@ struct Step {
   /// That error over the curvature that bounded the step, the cubic term's included.
   double curvature_noise = 0;
   bool failed = false;  ///< Φ̂ fell by less than a tenth of what the model predicted.
-  bool needs_curvature =
-      false;          ///< The gradient was exact, so the Hessian is to blame for a poor prediction.
+  bool exact = false;   ///< It rests on the exact gradient alone, so there is no noise to average out.
+  /// The gradient was exact, so the Hessian is to blame for a poor prediction.
+  bool needs_curvature = false;
   bool last = false;  ///< The method's own stop rule has fired.
 };
 
-Step step_from_model(const CubicStep& model, double eta, Index hessian_batch);
+Step step_from_model(const CubicStep& model, double length, double eta, Index hessian_batch);
 
 /// The rule for the step in x. It runs on rank 0 alone.
 class Method {
@@ -42,7 +46,8 @@ class Method {
   virtual ~Method() = default;
   /// How exactly to treat y for a gradient batch of this size.
   virtual Effort effort(Index batch) const = 0;
-  virtual Step step(const Iterate& iterate) = 0;
+  /// Writes the step into `s`, whose storage serves all iterations.
+  virtual Step step(const Iterate& iterate, Vector& s) = 0;
 };
 
 /// `layers` is empty unless x is a network's parameters.

@@ -4,16 +4,17 @@
 
 namespace cubimax {
 
-/// Coordinates z with s = M z, in which a step's length is ‖z‖. This base is the Euclidean metric, M = I.
+/// Coordinates z with s = M z, in which a step's length is ‖z‖. M is symmetric, so a gradient g is M g there.
+/// This base is the Euclidean metric, M = I.
 class Metric {
  public:
   virtual ~Metric() = default;
-  /// Learns from a new gradient, which changes M.
+  /// Learns from a new gradient, which may change M.
   virtual void update(const Vector& /*g*/) {}
-  /// M z.
-  virtual Vector to_step(const Vector& z) { return z; }
-  /// Mᵀ g.
-  virtual Vector to_model(const Vector& g) { return g; }
+  /// out = M v. They may be the same vector.
+  virtual void apply(const Vector& v, Vector& out) { out = v; }
+  /// out = M² v, at the cost of one `apply`.
+  virtual void apply_twice(const Vector& v, Vector& out) { out = v; }
 };
 
 }  // namespace cubimax

@@ -2,9 +2,12 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "base/stopwatch.h"
 #include "methods/convergence.h"
+#include "methods/iterate_average.h"
+#include "methods/thinning.h"
 #include "parallel/communicator.h"
 
 namespace cubimax {
@@ -29,6 +32,13 @@ class Ledger {
                      share(epochs(), budget_.epochs)});
   }
 
+  double affordable_rows() const {
+    double rows =
+        budget_.epochs.value_or(std::numeric_limits<double>::infinity()) * static_cast<double>(rows_);
+    if (budget_.seconds) rows = std::min(rows, static_cast<double>(drawn_) * *budget_.seconds / seconds());
+    return rows;
+  }
+
   void count_iteration(Index batch) {
     ++iterations_;
     drawn_ += batch;
@@ -49,7 +59,7 @@ class DivergenceGuard {
  public:
   /// Throws if the run has diverged. Otherwise it returns whether the point is worth falling back to.
   bool check(const Gradient& gradient) {
-    if (!std::isfinite(gradient.phi) || !std::isfinite(gradient.g.norm())) {
+    if (!std::isfinite(gradient.phi) || !std::isfinite(gradient.norm)) {
       throw numerical_error("Φ or its gradient is not finite");
     }
     if (!first_phi_) first_phi_ = gradient.phi;
@@ -74,6 +84,8 @@ class Minimizer {
         batch_rule_(
             make_batch_rule(options, {envelope.total_rows(), envelope.size(), envelope.inner_size()})),
         convergence_(options, envelope),
+        thinning_(options.thinning),
+        average_(options.averaging),
         ledger_(options.budget, envelope.total_rows()),
         x_(std::move(x)),
         last_good_(x_) {}
@@ -82,6 +94,10 @@ class Minimizer {
     try {
       std::optional<Status> status;
       while (!status && ledger_.spent() < 1) status = iterate();
+      if (const Vector& result = average_.mean_or(x_); &result != &x_) {
+        if (std::exchange(x_is_good_, false)) last_good_ = x_;
+        x_ = result;
+      }
       // No iteration has looked at the last step's result.
       if (status != Status::converged && ledger_.iterations() > 0) {
         sound_gradient(ledger_.iterations() + 1, batch_rule_->sizes().gradient);
@@ -91,7 +107,7 @@ class Minimizer {
       throw;
     } catch (const Error& error) {
       if (error.status() != ExitStatus::numerical) throw;
-      Outcome failed = outcome(Status::failed, last_good_);
+      Outcome failed = outcome(Status::failed, x_is_good_ ? x_ : last_good_);
       failed.failure = error.what();
       return failed;
     }
@@ -103,38 +119,63 @@ class Minimizer {
     const Index iteration = ledger_.iterations() + 1;
     const double spent = ledger_.spent();
     const BatchSizes sizes = batch_rule_->sizes();
-    Gradient gradient = sound_gradient(iteration, sizes.gradient);
-    const auto [converged, escape] = convergence_.check(iteration, x_, gradient);
+    const Gradient* gradient = &sound_gradient(iteration, sizes.gradient);
+    const auto [converged, escape, exact] = convergence_.check(iteration, x_, *gradient);
+    if (exact != nullptr) gradient = exact;
 
     Step step{.accepted = false};
+    double step_norm = 0;
     if (!converged) {
-      const Iterate here{iteration, spent, x_, gradient, sizes.hessian, escape ? &*escape : nullptr};
-      step = method_.step(here);
-      if (!step.s.allFinite()) throw numerical_error("the step is not finite");
+      const Iterate here{iteration,
+                         spent,
+                         x_,
+                         *gradient,
+                         sizes.hessian,
+                         escape ? &*escape : nullptr,
+                         thinning_.threshold(),
+                         ledger_.affordable_rows()};
+      step = method_.step(here, s_);
+      step_norm = s_.norm();
+      if (!std::isfinite(step_norm) && !s_.allFinite()) throw numerical_error("the step is not finite");
       batch_rule_->observe(here, step);
-      if (step.accepted) x_ += step.s;
+      if (step.accepted) advance();
     }
     ledger_.count_iteration(sizes.gradient);
-    report(gradient, sizes.gradient, step);
+    if (converged || step.exact) {
+      average_.restart();
+    } else {
+      average_.add(x_, ledger_.spent());
+    }
+    report(*gradient, sizes.gradient, step, step_norm);
     if (converged) return Status::converged;
     return step.last ? std::optional(Status::stopped) : std::nullopt;
   }
 
-  Gradient sound_gradient(Index iteration, Index batch) {
-    Gradient gradient =
-        envelope_.gradient(x_, {Purpose::gradient_batch, iteration, batch}, method_.effort(batch));
-    if (guard_.check(gradient)) last_good_ = x_;
+  void advance() {
+    if (std::exchange(x_is_good_, false)) {
+      last_good_ = x_ + s_;
+      last_good_.swap(x_);
+    } else {
+      x_ += s_;
+    }
+  }
+
+  const Gradient& sound_gradient(Index iteration, Index batch) {
+    const Draw draw{Purpose::gradient_batch, iteration, batch, thinning_.threshold()};
+    const Gradient& gradient = envelope_.gradient(x_, draw, method_.effort(batch));
+    x_is_good_ = guard_.check(gradient);
+    thinning_.observe(gradient);
     return gradient;
   }
 
-  void report(const Gradient& gradient, Index batch, const Step& step) {
+  void report(const Gradient& gradient, Index batch, const Step& step, double step_norm) {
     work_ = envelope_.work();
     const IterationRecord record{.iteration = ledger_.iterations(),
                                  .seconds = ledger_.seconds(),
                                  .spent = ledger_.spent(),
                                  .phi = gradient.phi,
-                                 .gradient_norm = gradient.g.norm(),
-                                 .step_norm = step.s.norm(),
+                                 .gradient_norm = gradient.norm,
+                                 .step_norm = step_norm,
                                  .eta = step.eta,
                                  .accepted = step.accepted,
                                  .gradient_batch = batch,
@@ -142,7 +183,7 @@ class Minimizer {
                                  .ascent_steps = gradient.ascent_steps,
                                  .work = work_};
     const ScopedTimer paused = ledger_.pause();
-    for (Observer* observer : observers_) observer->notify(record, x_);
+    for (Observer* observer : observers_) observer->notify(record, average_.mean_or(x_));
   }
 
   Outcome outcome(Status status, const Vector& x) const {
@@ -159,10 +200,14 @@ class Minimizer {
   std::span<Observer* const> observers_;
   std::unique_ptr<BatchRule> batch_rule_;
   ConvergenceTest convergence_;
+  Thinning thinning_;
+  IterateAverage average_;
   DivergenceGuard guard_;
   Ledger ledger_;
   Vector x_;
-  Vector last_good_;
+  bool x_is_good_ = false;
+  Vector last_good_;  ///< Before x.
+  Vector s_;
   Work work_;  ///< As of the last record.
 };
 

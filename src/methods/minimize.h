@@ -27,7 +27,8 @@ struct IterationRecord {
 class Observer {
  public:
   virtual ~Observer() = default;
-  /// `x` is the point after the iteration. Time spent here doesn't count as the solve's.
+  /// `x` is the result so far: the point after the iteration, or the average.
+  /// Time spent here doesn't count as the solve's.
   virtual void notify(const IterationRecord& record, const Vector& x) = 0;
 };
 

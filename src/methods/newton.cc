@@ -5,12 +5,13 @@
 
 namespace cubimax {
 
-Step CompleteNewton::step(const Iterate& iterate) {
+Step CompleteNewton::step(const Iterate& iterate, Vector& s) {
   const Vector& g = iterate.gradient.g;
   const Draw draw{Purpose::hessian_batch, iterate.iteration, iterate.hessian_batch};
   const Operator schur = [&](const Vector& v) { return envelope_.product(v, draw, options_.effort); };
   KrylovSpace space(schur);
-  if (!space.add(g)) return {.s = Vector::Zero(g.size()), .eta = 1};
+  s.setZero(g.size());
+  if (!space.add(g)) return {.eta = 1};
 
   const InnerLimit& limit = options_.subproblem_limit;
   Vector coordinates;
@@ -27,7 +28,8 @@ Step CompleteNewton::step(const Iterate& iterate) {
                   (spectrum.vectors.transpose() * space.coordinates_of(g)).cwiseQuotient(curvatures);
   } while (space.dimension() < limit.steps && space.residual(coordinates) > limit.tolerance * g.norm() &&
            space.extend());
-  return {.s = space.vector_at(coordinates), .eta = 1, .hessian_batch = draw.size};
+  s = space.vector_at(coordinates);
+  return {.eta = 1, .hessian_batch = draw.size};
 }
 
 }  // namespace cubimax

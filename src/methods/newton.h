@@ -10,7 +10,7 @@ class CompleteNewton final : public Method {
  public:
   CompleteNewton(const SolverOptions& options, Envelope& envelope) : options_(options), envelope_(envelope) {}
   Effort effort(Index /*batch*/) const override { return options_.effort; }
-  Step step(const Iterate& iterate) override;
+  Step step(const Iterate& iterate, Vector& s) override;
 
  private:
   SolverOptions options_;

@@ -16,6 +16,8 @@ void set_batches(bool network, SolverOptions& options) {
     options.batch_rule = BatchRuleKind::variance;
     options.batch = 96;
     options.hessian_batch = 32;
+  } else if (options.method == adam && network) {
+    options.batch = 256;
   } else if (options.method == cubic_stochastic) {
     // With a fixed η and no test of the step, smaller batches make a network diverge.
     options.batch_rule = BatchRuleKind::theorem;
@@ -77,7 +79,8 @@ void set_step_sizes(bool network, SolverOptions& options) {
   if (method == cubic) {
     options.eta = 1;
     options.metric = network ? MetricKind::kronecker : MetricKind::euclidean;
-    options.momentum = network ? 0.8 : 0;
+    options.momentum = network ? 0.7 : 0;
+    options.averaging = network ? 8 : 0;
   } else if (method == adam) {
     options.learning_rate = 0.01;
     options.momentum = 0.9;
@@ -93,7 +96,7 @@ void set_step_sizes(bool network, SolverOptions& options) {
 }  // namespace
 
 SolverOptions default_solver_options(const Choices& choices) {
-  const auto& [method, network, subproblem, ascent] = choices;
+  const auto& [method, network, subproblem, ascent, batch_rule] = choices;
   SolverOptions options{.method = method,
                         .subproblem = subproblem.value_or(default_subproblem(method, network))};
   const AscentKind ascent_kind = ascent.value_or(default_ascent(method, network));
@@ -101,6 +104,9 @@ SolverOptions default_solver_options(const Choices& choices) {
                     .ascent_kind = ascent_kind,
                     .ascent_batch = 16};
   set_batches(network, options);
+  options.batch_rule = batch_rule.value_or(options.batch_rule);
+  if (network && is_one_of(method, {MethodKind::cubic, MethodKind::adam})) options.thinning = 1;
+  if (network && options.batch_rule == BatchRuleKind::variance) options.hessian_every = 32;
   set_subproblem_limits(network, options);
   set_step_sizes(network, options);
   return options;

@@ -47,6 +47,8 @@ struct SolverOptions {
   BatchRuleKind batch_rule = BatchRuleKind::fixed;
   Index batch = 0;
   Index hessian_batch = 0;
+  Index hessian_every = 1;  ///< The longest gap between Hessian batches. 0 for none at all.
+  double thinning = 0;
   Effort effort;
 
   SubproblemKind subproblem = SubproblemKind::lanczos;
@@ -57,6 +59,7 @@ struct SolverOptions {
   double eta = 0;
   MetricKind metric = MetricKind::euclidean;
   double momentum = 0;
+  double averaging = 0;  ///< The power in `IterateAverage`.
   double learning_rate = 0;
   Decay decay = Decay::cosine;
   double damping = 0;
@@ -74,6 +77,7 @@ struct Choices {
   bool network = false;
   std::optional<SubproblemKind> subproblem;
   std::optional<AscentKind> ascent;
+  std::optional<BatchRuleKind> batch_rule;
 };
 
 SolverOptions default_solver_options(const Choices& choices);

@@ -51,7 +51,7 @@ bool PaperCubic::should_stop(const CubicStep& step) const {
   return step.decrease <= std::pow(epsilon, 3) / (128 * root);
 }
 
-Step PaperCubic::step(const Iterate& iterate) {
+Step PaperCubic::step(const Iterate& iterate, Vector& s) {
   const Draw draw{Purpose::hessian_batch, iterate.iteration, iterate.hessian_batch};
   const Effort hessian_effort = effort(iterate.gradient.samples);
   if (std::has_single_bit(static_cast<std::size_t>(iterate.iteration))) {
@@ -69,7 +69,8 @@ Step PaperCubic::step(const Iterate& iterate) {
   earlier_length_ = std::exchange(last_length_, model.s.norm());
   ++steps_taken_;
 
-  Step step = step_from_model(model, options_.eta, draw.size);
+  s = model.s;
+  Step step = step_from_model(model, last_length_, options_.eta, draw.size);
   step.last = stop;
   return step;
 }

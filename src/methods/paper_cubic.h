@@ -18,7 +18,7 @@ class PaperCubic final : public Method {
   PaperCubic(const SolverOptions& options, Envelope& envelope, Stop stop);
 
   Effort effort(Index batch) const override;
-  Step step(const Iterate& iterate) override;
+  Step step(const Iterate& iterate, Vector& s) override;
 
  private:
   Index ascent_length() const;

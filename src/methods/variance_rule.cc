@@ -12,10 +12,15 @@ namespace {
 /// Each size moves a little towards its goal at every iteration, which averages out the noise of the test.
 class VarianceRule final : public BatchRule {
  public:
-  VarianceRule(BatchSizes least, Index rows, double momentum)
-      : least_(least), rows_(rows), gain_((1 - momentum) / 2), noise_(momentum, 0), power_(momentum, 0) {
+  VarianceRule(BatchSizes least, Index rows, const SolverOptions& options)
+      : least_(least),
+        rows_(rows),
+        averaging_(options.averaging > 0),
+        gain_((1 - options.momentum) / 2),
+        noise_(options.momentum, 0),
+        power_(options.momentum, 0) {
     // Momentum averages (1 + β)/(1 − β) batches, each of which may be that much noisier.
-    const double allowed = kTheta * kTheta * (1 + momentum) / (1 - momentum);
+    const double allowed = kTheta * kTheta * (1 + options.momentum) / (1 - options.momentum);
     target_share_ = allowed / (1 + allowed);
   }
 
@@ -28,7 +33,7 @@ class VarianceRule final : public BatchRule {
     double excess = 1 - target_share_;  // if the batch was too small to measure its variance
     if (std::isfinite(gradient.variance)) {
       const double noise = noise_.add(gradient.variance / static_cast<double>(sizes().gradient));
-      const double power = power_.add(gradient.g.squaredNorm());
+      const double power = power_.add(gradient.norm * gradient.norm);
       excess = (power > 0 ? std::min(noise / power, 1.25) : 0) - target_share_;
     }
     if (step.failed && step.accepted) {
@@ -36,8 +41,13 @@ class VarianceRule final : public BatchRule {
       excess += 0.05;
       floor_ = moved(floor_, 0.05, floor_, rows_);
     }
-    gradient_ = moved(gradient_, excess, floor_, rows_);
+    kept_.add(gradient.kept_share());
+    const Index largest = largest_batch(iterate);
+    const double filled = std::min(rows_to_keep(iterate, kKept), kMostToFill);
+    gradient_ =
+        moved(gradient_, excess, std::max(filled, std::min(floor_, static_cast<double>(largest))), largest);
 
+    if (step.hessian_batch == 0) return;
     if (step.needs_curvature) {
       hessian_ = std::min(2 * hessian_, static_cast<double>(rows_));
       return;
@@ -45,13 +55,32 @@ class VarianceRule final : public BatchRule {
     // A Hessian sample costs about three gradient samples. Noise alone lets them cost no more in all.
     const Index most =
         std::max(sizes().gradient / 3, sizes().gradient == rows_ ? static_cast<Index>(hessian_) : 0);
-    hessian_ = moved(hessian_, std::min(step.curvature_noise / kHessianTheta, 2.0) - 1,
-                     static_cast<double>(least_.hessian), most);
+    hessian_ =
+        moved(hessian_, std::min(step.curvature_noise / kHessianTheta, 2.0) - 1,
+              std::max(static_cast<double>(least_.hessian), rows_to_keep(iterate, kHessianKept)), most);
   }
 
  private:
   static constexpr double kTheta = 0.7;
   static constexpr double kHessianTheta = 0.1;  ///< No momentum averages the curvature.
+  // The samples that thinning should leave. Beyond kMostToFill rows, finding them costs more than they give.
+  static constexpr double kKept = 128;
+  static constexpr double kHessianKept = 12;
+  static constexpr double kMostToFill = 640;
+
+  /// The batch from which thinning leaves that many samples, or 0 without thinning.
+  double rows_to_keep(const Iterate& iterate, double kept) const {
+    if (iterate.threshold == 0) return 0;
+    return std::min(static_cast<double>(rows_) / 2, kept / std::max(kept_.mean(), 0.01));
+  }
+
+  /// An average takes out noise for free, so a run gains more from many steps than from exact ones. Only a
+  /// budget of hundreds of epochs affords exact gradients, which convergence needs.
+  Index largest_batch(const Iterate& iterate) const {
+    constexpr double kIterations = 6000;
+    if (!averaging_ || iterate.affordable_rows > 300 * static_cast<double>(rows_)) return rows_;
+    return std::clamp(static_cast<Index>(iterate.affordable_rows / kIterations), least_.gradient, rows_);
+  }
 
   double moved(double size, double excess, double least, Index most) const {
     return std::max(least, std::min(size * std::exp(gain_ * excess), static_cast<double>(most)));
@@ -65,6 +94,7 @@ class VarianceRule final : public BatchRule {
 
   BatchSizes least_;
   Index rows_;
+  bool averaging_;
   double gain_;
   double target_share_;  ///< Of noise in ‖ĝ‖².
   double floor_ = static_cast<double>(least_.gradient);
@@ -72,12 +102,13 @@ class VarianceRule final : public BatchRule {
   double hessian_ = static_cast<double>(least_.hessian);
   RunningMean<double> noise_;
   RunningMean<double> power_;
+  RunningMean<double> kept_{0.9, 0};
 };
 
 }  // namespace
 
-std::unique_ptr<BatchRule> make_variance_rule(BatchSizes least, Index rows, double momentum) {
-  return std::make_unique<VarianceRule>(least, rows, momentum);
+std::unique_ptr<BatchRule> make_variance_rule(BatchSizes least, Index rows, const SolverOptions& options) {
+  return std::make_unique<VarianceRule>(least, rows, options);
 }
 
 }  // namespace cubimax

@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "kernels/kernels.h"
+#include "kernels/tile.h"
 
 namespace cubimax {
 
@@ -20,9 +20,17 @@ struct LayerLayout {
   Index end() const { return bias_offset() + units; }
 };
 
+/// A tile's products delta inᵀ, arranged so that any run of its lanes can be summed. The layer decides how.
+struct OuterProducts {
+  Tile samples;
+  Tile delta;
+  Tile lane_sums;
+  const float* choice = nullptr;
+};
+
 /// What comes before an activation: a dense layer, or a convolution with its pooling. Once the pooling's
 /// choices are fixed, both are bilinear in weights and input, so these passes also make up the second-order
-/// ones. `x` and `gradient` point to the start of all the network's parameters.
+/// ones. `x` points to all the network's packed parameters, and `gradient` to all its plain ones.
 class Layer {
  public:
   virtual ~Layer() = default;
@@ -31,39 +39,53 @@ class Layer {
   Index inputs() const { return inputs_; }
   Index outputs() const { return outputs_; }
 
-  /// out = W in + b, and the pooling's choices.
-  virtual void forward(const float* x, const float* in, float* out, float* choice) const = 0;
+  /// The layer's packed parameters begin with its biases.
+  Index packed_end() const { return packed_offset_ + layout_.units + packed_weights(); }
+  void pack(const float* parameters, float* x) const;
+
+  /// out = W in + b, through ReLU if `rectify` is set, and the pooling's choices.
+  virtual void forward(const float* x, const float* in, bool rectify, float* out, float* choice) const = 0;
   /// out += W in.
   virtual void add_linear(const float* x, const float* in, const float* choice, float* out) const = 0;
   /// in_delta += Wᵀ delta.
   virtual void add_backward(const float* x, const float* delta, const float* choice,
                             float* in_delta) const = 0;
-  /// Rearranges an input tile for `add_weight_gradient`.
-  virtual void to_samples(const float* in, float* samples) const = 0;
-  /// gradient's W += delta inᵀ, over the given lanes.
-  virtual void add_weight_gradient(const float* samples, const float* delta, const float* choice, Range lanes,
-                                   float* gradient) const = 0;
-
   /// out = b.
   void fill_bias(const float* x, float* out) const;
+
+  OuterProducts make_products() const;
+  /// Prepares the sums of delta inᵀ and delta, with each lane times its factor. `choice` must outlive them.
+  void arrange(const float* in, const float* delta, const float* choice, const LaneValues& factors,
+               OuterProducts& products) const;
+  /// gradient's W += delta inᵀ, over the given lanes.
+  virtual void add_weight_gradient(const OuterProducts& products, Range lanes, float* gradient) const = 0;
   /// gradient's b += delta, over the given lanes.
-  void add_bias_gradient(const float* delta, Range lanes, float* gradient) const;
+  void add_bias_gradient(const OuterProducts& products, Range lanes, float* gradient) const;
 
  protected:
-  Layer(const Kernels& kernels, LayerLayout layout, Index inputs, Index outputs)
-      : kernels_(kernels), layout_(std::move(layout)), inputs_(inputs), outputs_(outputs) {}
+  /// `before` is the layer whose parameters come before this one's, if any.
+  Layer(const Kernels& kernels, const Layer* before, LayerLayout layout, Index inputs, Index outputs);
   const Kernels& kernels() const { return kernels_; }
+  const float* bias_in(const float* x) const { return x + packed_offset_; }
+  const float* weights_in(const float* x) const { return bias_in(x) + layout_.units; }
 
  private:
+  virtual Index packed_weights() const = 0;
+  virtual void pack_weights(const float* weights, float* packed) const = 0;
+  /// The features of `OuterProducts::samples`, and how they follow from the input and the other members.
+  virtual Index sample_size() const { return inputs_; }
+  virtual void fill_samples(const float* in, OuterProducts& products) const = 0;
+
   const Kernels& kernels_;
   LayerLayout layout_;
+  Index packed_offset_;
   Index inputs_;
   Index outputs_;
 };
 
-std::unique_ptr<Layer> dense_layer(const Kernels& kernels, std::string name, Index offset, Index inputs,
-                                   Index outputs);
-std::unique_ptr<Layer> conv_layer(const Kernels& kernels, std::string name, Index offset,
+std::unique_ptr<Layer> dense_layer(const Kernels& kernels, const Layer* before, std::string name,
+                                   Index inputs, Index outputs);
+std::unique_ptr<Layer> conv_layer(const Kernels& kernels, const Layer* before, std::string name,
                                   const ConvShape& shape);
 
 }  // namespace cubimax

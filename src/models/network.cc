@@ -21,7 +21,7 @@ Network::Network(const NetworkSpec& spec, const Kernels& kernels)
   }
   widths.push_back(spec.classes);
   for (std::size_t i = 0; i < widths.size(); ++i) {
-    layers_.push_back(dense_layer(kernels_, fmt::format("fc{}", i + 1), parameters(), features, widths[i]));
+    layers_.push_back(dense_layer(kernels_, last_layer(), fmt::format("fc{}", i + 1), features, widths[i]));
     features = widths[i];
   }
 }
@@ -44,7 +44,7 @@ Index Network::add_convolutions(const std::vector<Index>& sample_shape) {
   }
   for (const Index filters : {10, 20}) {
     shape.filters = filters;
-    layers_.push_back(conv_layer(kernels_, fmt::format("conv{}", depth() + 1), parameters(), shape));
+    layers_.push_back(conv_layer(kernels_, last_layer(), fmt::format("conv{}", depth() + 1), shape));
     shape = {.channels = filters, .height = shape.pooled_height(), .width = shape.pooled_width()};
   }
   return shape.inputs();
@@ -55,6 +55,11 @@ std::vector<LayerLayout> Network::layouts() const {
   layouts.reserve(layers_.size());
   for (const auto& layer : layers_) layouts.push_back(layer->layout());
   return layouts;
+}
+
+void Network::pack(const float* parameters, Tile& packed) const {
+  packed.resize(layers_.back()->packed_end());
+  for (const auto& layer : layers_) layer->pack(parameters, packed.data());
 }
 
 std::vector<double> Network::initial_parameters(std::uint64_t seed) const {

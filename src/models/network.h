@@ -30,13 +30,16 @@ class Network {
   const Layer& layer(Index index) const { return *layers_[index]; }
   Index inputs() const { return layers_.front()->inputs(); }
   Index classes() const { return layers_.back()->outputs(); }
-  Index parameters() const { return layers_.empty() ? 0 : layers_.back()->layout().end(); }
+  Index parameters() const { return layers_.back()->layout().end(); }
   std::vector<LayerLayout> layouts() const;
 
+  /// The parameters, or a direction in them, in the form that the passes read.
+  void pack(const float* parameters, Tile& packed) const;
   /// Uniform within ±1/√fan_in, as in PyTorch.
   std::vector<double> initial_parameters(std::uint64_t seed) const;
 
  private:
+  const Layer* last_layer() const { return layers_.empty() ? nullptr : layers_.back().get(); }
   /// Returns the number of features that they leave.
   Index add_convolutions(const std::vector<Index>& sample_shape);
 

@@ -1,52 +1,59 @@
 #include "models/pass.h"
 
-#include <utility>
-
 namespace cubimax {
+
+WeightTerm::WeightTerm(const Network& network) : network_(network) {
+  for (Index l = 0; l < network.depth(); ++l) layers_.push_back(network.layer(l).make_products());
+}
+
+void WeightTerm::add(Range lanes, float* gradient) const {
+  for (Index l = first_layer_; l < network_.depth(); ++l) {
+    network_.layer(l).add_weight_gradient(layers_[l], lanes, gradient);
+    if (with_biases_) network_.layer(l).add_bias_gradient(layers_[l], lanes, gradient);
+  }
+}
 
 Pass::Pass(const Network& network) : network_(network), layers_(network.depth()) {
   const Index lanes = network.kernels().lanes();
   for (Index l = 0; l < network.depth(); ++l) {
     LayerState& state = layers_[l];
     state.input.resize(network.layer(l).inputs() * lanes);
-    state.samples.resize(state.input.size() + Kernels::kOverread);
-    for (Tile* tile : {&state.choice, &state.slope, &state.delta}) {
-      tile->resize(network.layer(l).outputs() * lanes);
-    }
-    if (network.activation() != Activation::relu) state.bend.resize(state.delta.size());
+    state.choice.resize(network.layer(l).outputs() * lanes);
+    state.delta.resize(state.choice.size());
+    if (network.activation() != Activation::relu) state.slope = state.bend = state.delta;
   }
+  rows_.resize(input().size());
   logits_.resize(network.classes() * lanes);
   probabilities_.resize(logits_.size());
 }
 
 Index Pass::bytes() const {
-  std::size_t floats = 2 * logits_.size();
+  std::size_t floats = rows_.size() + 2 * logits_.size();
   for (const LayerState& state : layers_) {
-    floats += 2 * state.input.size() + 3 * state.delta.size() + state.bend.size();
+    floats += state.input.size() + 2 * state.delta.size() + 2 * state.bend.size();
   }
   return static_cast<Index>(floats * sizeof(float));
 }
 
 void Pass::load(const Shard& shard, std::span<const Index> rows) {
-  Tile& samples = layers_.front().samples;
-  for (Index lane = 0; lane < network_.kernels().lanes(); ++lane) {
-    const Index row = rows[std::min(lane, std::ssize(rows) - 1)];
-    shard.copy_row(row, &samples[lane * network_.inputs()]);
-    labels_[lane] = static_cast<float>(shard.label(row));
+  for (const Index row : rows) shard.prefetch_row(row);
+  for (Index lane = 0; lane < std::ssize(rows); ++lane) {
+    shard.copy_row(rows[lane], &rows_[lane * network_.inputs()]);
+    std::fill(labels_.begin() + lane, labels_.end(), static_cast<float>(shard.label(rows[lane])));
   }
-  network_.kernels().to_tile(network_.inputs(), samples.data(), input().data());
+  network_.kernels().to_tile(network_.inputs(), std::ssize(rows), rows_.data(), input().data());
 }
 
 void Pass::forward(const float* x) {
   const Kernels& kernels = network_.kernels();
+  const bool relu = network_.activation() == Activation::relu;
   x_ = x;
-  samples_ready_ = false;
   for (Index l = 0; l < network_.depth(); ++l) {
     LayerState& state = layers_[l];
     const bool last = l + 1 == network_.depth();
     float* out = last ? logits_.data() : layers_[l + 1].input.data();
-    network_.layer(l).forward(x, state.input.data(), out, state.choice.data());
-    if (last) break;
+    network_.layer(l).forward(x, state.input.data(), relu && !last, out, state.choice.data());
+    if (relu || last) continue;
     kernels.activate(network_.activation(), network_.layer(l).outputs(), out, state.slope.data(),
                      state.bend.data());
   }
@@ -54,39 +61,39 @@ void Pass::forward(const float* x) {
                         loss_.data(), layers_.back().delta.data());
 }
 
+void Pass::apply_slope(Index l, const Tile& values, Tile& out) const {
+  const Index features = network_.layer(l).outputs();
+  if (layers_[l].slope.empty()) {
+    network_.kernels().gate(features, layers_[l + 1].input.data(), values.data(), out.data());
+  } else {
+    network_.kernels().product(features, layers_[l].slope.data(), values.data(), out.data());
+  }
+}
+
 void Pass::backward() {
-  const Kernels& kernels = network_.kernels();
   for (Index l = network_.depth() - 1; l > 0; --l) {
     const Layer& layer = network_.layer(l);
     LayerState& below = layers_[l - 1];
     set_zero(below.delta);
     layer.add_backward(x_, layers_[l].delta.data(), layers_[l].choice.data(), below.delta.data());
     if (!below.bend.empty()) {
-      kernels.product(layer.inputs(), below.bend.data(), below.delta.data(), below.bend.data());
+      network_.kernels().product(layer.inputs(), below.bend.data(), below.delta.data(), below.bend.data());
     }
-    kernels.product(layer.inputs(), below.slope.data(), below.delta.data(), below.delta.data());
+    apply_slope(l - 1, below.delta, below.delta);
   }
 }
 
-void Pass::input_gradient(Tile& out) const {
-  set_zero(out);
+void Pass::add_input_gradient(Tile& out) const {
   network_.layer(0).add_backward(x_, layers_[0].delta.data(), layers_[0].choice.data(), out.data());
 }
 
-void Pass::prepare_samples() {
-  if (std::exchange(samples_ready_, true)) return;
-  for (Index l = 0; l < network_.depth(); ++l) {
-    network_.layer(l).to_samples(layers_[l].input.data(), layers_[l].samples.data());
-  }
-}
-
-void Pass::add_weight_gradient(Range lanes, float* gradient) {
-  prepare_samples();
+void Pass::weight_gradient(const LaneValues& factors, WeightTerm& term) const {
+  term.first_layer_ = 0;
+  term.with_biases_ = true;
   for (Index l = 0; l < network_.depth(); ++l) {
     const LayerState& state = layers_[l];
-    network_.layer(l).add_weight_gradient(state.samples.data(), state.delta.data(), state.choice.data(),
-                                          lanes, gradient);
-    network_.layer(l).add_bias_gradient(state.delta.data(), lanes, gradient);
+    network_.layer(l).arrange(state.input.data(), state.delta.data(), state.choice.data(), factors,
+                              term.layers_[l]);
   }
 }
 
@@ -95,7 +102,6 @@ TangentPass::TangentPass(const Network& network) : network_(network), layers_(ne
   for (Index l = 0; l < network.depth(); ++l) {
     LayerState& state = layers_[l];
     state.input.resize(network.layer(l).inputs() * lanes);
-    state.samples.resize(state.input.size() + Kernels::kOverread);
     state.output.resize(network.layer(l).outputs() * lanes);
     state.delta.resize(state.output.size());
   }
@@ -103,7 +109,6 @@ TangentPass::TangentPass(const Network& network) : network_(network), layers_(ne
 
 void TangentPass::run(const Pass& pass, const float* v, const Tile* u, Tile* input_part) {
   const Kernels& kernels = network_.kernels();
-  samples_ready_ = false;
   has_input_direction_ = u != nullptr;
   if (u != nullptr) layers_.front().input = *u;
   forward(pass, v);
@@ -117,7 +122,7 @@ void TangentPass::run(const Pass& pass, const float* v, const Tile* u, Tile* inp
     const Pass::LayerState& base = pass.layers_[l - 1];
     const Index features = network_.layer(l).inputs();
     backward_through(l, pass, v, below.delta);
-    kernels.product(features, base.slope.data(), below.delta.data(), below.delta.data());
+    pass.apply_slope(l - 1, below.delta, below.delta);
     if (!base.bend.empty()) {
       kernels.add_product(features, base.bend.data(), below.output.data(), below.delta.data());
     }
@@ -141,8 +146,7 @@ void TangentPass::forward(const Pass& pass, const float* v) {
       layer.add_linear(pass.x_, state.input.data(), base.choice.data(), state.output.data());
     }
     if (l + 1 == network_.depth()) break;
-    network_.kernels().product(layer.outputs(), base.slope.data(), state.output.data(),
-                               layers_[l + 1].input.data());
+    pass.apply_slope(l, state.output, layers_[l + 1].input);
   }
 }
 
@@ -160,7 +164,6 @@ void TangentPass::clear() {
     set_zero(state.delta);
   }
   has_input_direction_ = false;
-  samples_ready_ = false;
 }
 
 void TangentPass::add(const TangentPass& other) {
@@ -175,22 +178,21 @@ void TangentPass::add(const TangentPass& other) {
     add_tile(network_.layer(l).inputs(), other.layers_[l].input, layers_[l].input);
   }
   has_input_direction_ = has_input_direction_ || other.has_input_direction_;
-  samples_ready_ = false;
 }
 
-void TangentPass::add_weight_part(Pass& pass, Range lanes, float* first, float* second) {
-  pass.prepare_samples();
+void TangentPass::weight_part(const Pass& pass, const LaneValues& factors, WeightTerm& first,
+                              WeightTerm& second) const {
+  first.first_layer_ = 0;
+  first.with_biases_ = true;
+  second.first_layer_ = input_moves(0) ? 0 : 1;
+  second.with_biases_ = false;
   for (Index l = 0; l < network_.depth(); ++l) {
     const Layer& layer = network_.layer(l);
     const Pass::LayerState& base = pass.layers_[l];
-    LayerState& state = layers_[l];
-    layer.add_weight_gradient(base.samples.data(), state.delta.data(), base.choice.data(), lanes, first);
-    layer.add_bias_gradient(state.delta.data(), lanes, first);
+    layer.arrange(base.input.data(), layers_[l].delta.data(), base.choice.data(), factors, first.layers_[l]);
     if (!input_moves(l)) continue;
-    if (!samples_ready_) layer.to_samples(state.input.data(), state.samples.data());
-    layer.add_weight_gradient(state.samples.data(), base.delta.data(), base.choice.data(), lanes, second);
+    layer.arrange(layers_[l].input.data(), base.delta.data(), base.choice.data(), factors, second.layers_[l]);
   }
-  samples_ready_ = true;
 }
 
 }  // namespace cubimax

@@ -4,10 +4,27 @@
 #include <vector>
 
 #include "io/shard.h"
-#include "kernels/tile.h"
 #include "models/network.h"
 
 namespace cubimax {
+
+/// One term of a derivative in the weights, for one tile: a product delta inᵀ in each layer.
+class WeightTerm {
+ public:
+  explicit WeightTerm(const Network& network);
+
+  /// gradient += the term, over the given lanes.
+  void add(Range lanes, float* gradient) const;
+
+ private:
+  friend class Pass;
+  friend class TangentPass;
+
+  const Network& network_;
+  std::vector<OuterProducts> layers_;
+  Index first_layer_ = 0;  ///< The term is zero in those before.
+  bool with_biases_ = true;
+};
 
 /// The forward and backward passes of the cross-entropy ℓ over one tile. Layer l maps a_l to z_l, and
 /// a_{l+1} = σ(z_l).
@@ -22,37 +39,37 @@ class Pass {
 
   /// Takes the input and the labels from one to `lanes` rows. The last row fills the other lanes.
   void load(const Shard& shard, std::span<const Index> rows);
-  /// `x` must outlive the use of the results.
+  /// `x` is packed, and must outlive the use of the results.
   void forward(const float* x);
   /// δ_l = ∂ℓ/∂z_l for every layer, after `forward`.
   void backward();
-  /// out = ∂ℓ/∂input, after `backward`.
-  void input_gradient(Tile& out) const;
-  /// gradient += ∂ℓ/∂x over the given lanes, after `backward`.
-  void add_weight_gradient(Range lanes, float* gradient);
+  /// out += ∂ℓ/∂input, after `backward`.
+  void add_input_gradient(Tile& out) const;
+  /// term = ∂ℓ/∂x, with each lane times its factor, after `backward`.
+  void weight_gradient(const LaneValues& factors, WeightTerm& term) const;
 
  private:
   friend class TangentPass;
 
   struct LayerState {
-    Tile input;    ///< a_l
-    Tile samples;  ///< a_l by sample, made on demand
+    Tile input;  ///< a_l
     Tile choice;
-    Tile slope;  ///< σ′(z_l)
-    Tile bend;   ///< σ″(z_l), times ∂ℓ/∂a_{l+1} after `backward`. Empty under ReLU.
+    Tile slope;  ///< σ′(z_l). Empty under ReLU, as is `bend`.
+    Tile bend;   ///< σ″(z_l), times ∂ℓ/∂a_{l+1} after `backward`.
     Tile delta;  ///< δ_l
   };
 
-  void prepare_samples();
+  /// out = σ′(z_l) ∘ values.
+  void apply_slope(Index l, const Tile& values, Tile& out) const;
 
   const Network& network_;
   const float* x_ = nullptr;
   std::vector<LayerState> layers_;
+  Tile rows_;  ///< The input by sample, on its way into the tile.
   Tile logits_;
   Tile probabilities_;
   LaneValues labels_;
   LaneValues loss_;
-  bool samples_ready_ = false;
 };
 
 /// The derivative of a Pass along v in the weights and u in the input (Pearlmutter's R operator), which gives
@@ -61,23 +78,22 @@ class TangentPass {
  public:
   explicit TangentPass(const Network& network);
 
-  /// Needs `pass.backward()`. Either direction may be null, for zero. If `input_part` is given, it gets the
-  /// product's rows that belong to the input.
+  /// Needs `pass.backward()`. `v` is packed. Either direction may be null, for zero. If `input_part` is
+  /// given, it gets the product's rows that belong to the input.
   void run(const Pass& pass, const float* v, const Tile* u, Tile* input_part);
   /// Makes this the pass along no direction.
   void clear();
   /// Makes this the pass along the sum of both directions.
   void add(const TangentPass& other);
-  /// Adds the product's rows that belong to the weights, over the given lanes. Its two terms, δ̇ aᵀ and δ ȧᵀ,
-  /// have a sum each: in a common one, the order of addition would depend on where tiles end.
-  void add_weight_part(Pass& pass, Range lanes, float* first, float* second);
+  /// The product's rows that belong to the weights, with each lane times its factor. Its two terms, δ̇ aᵀ and
+  /// δ ȧᵀ, need a sum each: in a common one, the order of addition would depend on where tiles end.
+  void weight_part(const Pass& pass, const LaneValues& factors, WeightTerm& first, WeightTerm& second) const;
 
  private:
   struct LayerState {
-    Tile input;    ///< ȧ_l
-    Tile samples;  ///< ȧ_l by sample, made on demand
-    Tile output;   ///< ż_l
-    Tile delta;    ///< δ̇_l
+    Tile input;   ///< ȧ_l
+    Tile output;  ///< ż_l
+    Tile delta;   ///< δ̇_l
   };
 
   void forward(const Pass& pass, const float* v);
@@ -88,7 +104,6 @@ class TangentPass {
   const Network& network_;
   std::vector<LayerState> layers_;
   bool has_input_direction_ = false;
-  bool samples_ready_ = false;
 };
 
 }  // namespace cubimax

@@ -1,5 +1,6 @@
 #include "problems/adversarial.h"
 
+#include <cmath>
 #include <utility>
 
 namespace cubimax {
@@ -35,12 +36,23 @@ class AdversarialProblem::Samples final : public SampleTile {
     return values_;
   }
 
-  void gradient_y(Tile& out) override {
-    differentiated().input_gradient(out);
-    combine(out, -problem_.concavity(), displacement_, out);
+  /// The probability of a wrong class, which bounds the loss's gradient in the logits.
+  LaneValues importance() const override {
+    LaneValues shares;
+    for (Index lane = 0; lane < kernels_.lanes(); ++lane) shares[lane] = -std::expm1(-pass_.loss()[lane]);
+    return shares;
   }
 
-  void add_gradient_x(Range lanes, float* sum) override { differentiated().add_weight_gradient(lanes, sum); }
+  void gradient_y(Tile& out) override {
+    const LaneValues factors(static_cast<float>(-problem_.concavity()));
+    kernels_.lane_combine(size_, factors.data(), displacement_.data(), LaneValues().data(),
+                          displacement_.data(), out.data());
+    differentiated().add_input_gradient(out);
+  }
+
+  void take_gradient_x(const LaneValues& factors) override {
+    differentiated().weight_gradient(factors, problem_.terms_[kGradient]);
+  }
 
   void product_22(const Tile& u, Tile& out) override {
     problem_.scratch_.run(differentiated(), nullptr, &u, &out);
@@ -58,9 +70,12 @@ class AdversarialProblem::Samples final : public SampleTile {
     problem_.product_.add(problem_.scratch_);
   }
 
-  void add_product_x(Range lanes, float* first, float* second) override {
-    problem_.product_.add_weight_part(pass_, lanes, first, second);
+  void take_product_x(const LaneValues& factors) override {
+    problem_.product_.weight_part(differentiated(), factors, problem_.terms_[kFirst],
+                                  problem_.terms_[kSecond]);
   }
+
+  void add_term(Term term, Range lanes, float* sum) const override { problem_.terms_[term].add(lanes, sum); }
 
   /// The first largest logit.
   Index predicted_class(Index lane) const {
@@ -97,22 +112,34 @@ class AdversarialProblem::Samples final : public SampleTile {
 };
 
 AdversarialProblem::AdversarialProblem(const Network& network, const Shard& shard, double penalty)
-    : network_(network), shard_(shard), penalty_(penalty), product_(network), scratch_(network) {}
+    : network_(network),
+      shard_(shard),
+      penalty_(penalty),
+      product_(network),
+      scratch_(network),
+      terms_(SampleTile::kTerms, WeightTerm(network)) {}
+
+void AdversarialProblem::pack(const Vector& x, Tile& packed) {
+  parameters_ = x.cast<float>();
+  network_.pack(parameters_.data(), packed);
+}
 
 std::unique_ptr<SampleTile> AdversarialProblem::make_tile() { return std::make_unique<Samples>(*this); }
 
-std::vector<AdversarialProblem::Attacked> AdversarialProblem::attack(const float* x,
+std::vector<AdversarialProblem::Attacked> AdversarialProblem::attack(const Vector& x,
                                                                      std::span<const Index> rows,
                                                                      std::vector<double>* inputs) {
   constexpr int kSteps = 40;
   const double step = std::min(0.1, 0.2 / penalty_);
   const Index lanes = kernels().lanes();
+  Tile packed;
+  pack(x, packed);
   Samples tile(*this);
   Tile gradient(tile.y().size());
   std::vector<Attacked> results(rows.size());
   for (Index first = 0; first < std::ssize(rows); first += lanes) {
     const Index count = std::min(lanes, std::ssize(rows) - first);
-    tile.load(x, rows.subspan(first, count));
+    tile.load(packed.data(), rows.subspan(first, count));
     LaneValues values = tile.evaluate();
     for (Index lane = 0; lane < count; ++lane) results[first + lane].clean_class = tile.predicted_class(lane);
     for (int k = 0; k < kSteps; ++k) {

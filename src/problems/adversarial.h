@@ -15,6 +15,7 @@ class AdversarialProblem final : public PerSampleProblem {
   Index x_size() const override { return network_.parameters(); }
   Index y_size() const override { return network_.inputs(); }
   double concavity() const override { return 2 * penalty_; }
+  void pack(const Vector& x, Tile& packed) override;
   std::unique_ptr<SampleTile> make_tile() override;
 
   struct Attacked {
@@ -24,7 +25,7 @@ class AdversarialProblem final : public PerSampleProblem {
   };
   /// The paper's attack on each row: 40 ascent steps of min(0.1, 0.2/λ) on its f_i, unclipped. The attacked
   /// inputs are appended to `inputs`, if it is given.
-  std::vector<Attacked> attack(const float* x, std::span<const Index> rows,
+  std::vector<Attacked> attack(const Vector& x, std::span<const Index> rows,
                                std::vector<double>* inputs = nullptr);
 
  private:
@@ -35,6 +36,8 @@ class AdversarialProblem final : public PerSampleProblem {
   double penalty_;
   TangentPass product_;
   TangentPass scratch_;
+  std::vector<WeightTerm> terms_;
+  Eigen::VectorXf parameters_;
 };
 
 }  // namespace cubimax

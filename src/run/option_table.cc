@@ -20,9 +20,12 @@ Scope for_methods(const std::vector<MethodKind>& methods) {
           [=](const RunOptions& o) { return std::ranges::count(methods, o.solver.method) > 0; }};
 }
 
+Scope adversarial_problem() {
+  return {"--problem adversarial", [](const RunOptions& o) { return o.problem == ProblemKind::adversarial; }};
+}
+
 std::vector<OptionSpec> problem_options() {
-  const Scope adversarial{"--problem adversarial",
-                          [](const RunOptions& o) { return o.problem == ProblemKind::adversarial; }};
+  const Scope adversarial = adversarial_problem();
   const Scope shared_y{"a problem with a shared y",
                        [](const RunOptions& o) { return o.problem != ProblemKind::adversarial; }};
   const Scope mlp{"--model mlp",
@@ -97,12 +100,20 @@ std::vector<OptionSpec> method_options() {
        "The gradient batch over all ranks, or all; its least size unless the rule is fixed"},
       {group, "hessian-batch", batch_size(FIELD(solver.hessian_batch)), "The same for the Hessian batch",
        hessian_methods()},
+      {group, "hessian-every", number(FIELD(solver.hessian_every), "N", kCount),
+       "The most iterations from one Hessian batch to the next; 0 for none until the gradient is exact",
+       for_methods({cubic})},
+      {group, "thinning", number(FIELD(solver.thinning), "X", kNonNegative),
+       "Work on a sample only now and then if its error is below X times the typical one; 0 for on all",
+       adversarial_problem()},
       {group, "eta", number(FIELD(solver.eta), "X", kPositive),
        "The eta of the cubic term |s|^3/(6 eta), which only cubic adapts", cubic_methods()},
       {group, "metric", choice(FIELD(solver.metric), {"euclidean", "kronecker"}),
        "How a step's length is measured", for_methods({cubic})},
       {group, "momentum", number(FIELD(solver.momentum), "X", kFraction),
        "The decay of the running mean of gradients", for_methods({cubic, adam})},
+      {group, "averaging", number(FIELD(solver.averaging), "P", kNonNegative),
+       "Return a mean of about the last 1/P of the iterates; 0 for the last one", for_methods({cubic, adam})},
       {group, "learning-rate", number(FIELD(solver.learning_rate), "X", kPositive),
        "The first step size in x", stepping},
       {group, "decay", choice(FIELD(solver.decay), {"cosine", "none"}), "How it falls over the budget",

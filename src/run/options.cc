@@ -38,6 +38,7 @@ RunOptions with_defaults(const std::vector<Setting>& settings, bool images) {
                   .network = given.problem == ProblemKind::adversarial,
                   .ascent = given.solver.effort.ascent_kind};
   if (is_given(settings, "subproblem")) choices.subproblem = given.solver.subproblem;
+  if (is_given(settings, "batch-rule")) choices.batch_rule = given.solver.batch_rule;
   RunOptions options{.model = images ? Model::cnn : Model::linear, .solver = default_solver_options(choices)};
   for (const Setting& setting : settings) assign(setting, options);
   return options;

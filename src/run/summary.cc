@@ -48,7 +48,7 @@ std::string to_json(const Summary& summary) {
                {"iterations", outcome.iterations},
                {"epochs", outcome.epochs},
                {"phi", summary.final.phi},
-               {"gradient_norm", summary.final.g.norm()},
+               {"gradient_norm", summary.final.norm},
                {"phi_samples", summary.final.samples},
                {"gradient_samples", outcome.work.gradient_samples},
                {"hvp_samples", outcome.work.hvp_samples},

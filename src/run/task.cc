@@ -68,7 +68,7 @@ class AdversarialTask final : public Task {
     std::array<double, 4> sums{};
     communicator_.sum(sums, [&] {
       const std::vector<Index> rows = own_rows(samples);
-      const auto results = problem_.attack(Eigen::VectorXf(x.cast<float>()).data(), rows);
+      const auto results = problem_.attack(x, rows);
       for (std::size_t i = 0; i < rows.size(); ++i) {
         sums[0] += results[i].value;
         sums[1] += results[i].clean_class == shard_.label(rows[i]) ? 1 : 0;
@@ -88,7 +88,7 @@ class AdversarialTask final : public Task {
     Examples own;
     communicator_.agree([&] {
       const std::vector<Index> rows = own_rows(std::min(kExamples, shard_.total_rows));
-      const auto results = problem_.attack(Eigen::VectorXf(x.cast<float>()).data(), rows, &own.attacked);
+      const auto results = problem_.attack(x, rows, &own.attacked);
       own.clean.resize(own.attacked.size());
       for (Index i = 0; i < std::ssize(rows); ++i) {
         shard_.copy_row(rows[i], &own.clean[i * shard_.sample_size()]);

@@ -1,6 +1,7 @@
 #include "run/trace_writer.h"
 
 #include <cmath>
+#include <iterator>
 
 namespace cubimax {
 
@@ -11,9 +12,11 @@ TraceWriter::TraceWriter(const std::filesystem::path& path) : file_(path) {
 }
 
 void TraceWriter::notify(const IterationRecord& r, const Vector& /*x*/) {
-  file_.write(fmt::format("{},{:.6f},{},{},{},{},{:d},{},{},{},{},{}", r.iteration, r.seconds, r.phi,
-                          r.gradient_norm, r.step_norm, r.eta, r.accepted, r.gradient_batch, r.hessian_batch,
-                          std::ceil(r.ascent_steps), r.work.gradient_samples, r.work.hvp_samples));
+  line_.clear();
+  fmt::format_to(std::back_inserter(line_), "{},{:.6f},{},{},{},{},{:d},{},{},{},{},{}", r.iteration,
+                 r.seconds, r.phi, r.gradient_norm, r.step_norm, r.eta, r.accepted, r.gradient_batch,
+                 r.hessian_batch, std::ceil(r.ascent_steps), r.work.gradient_samples, r.work.hvp_samples);
+  file_.write(line_);
 }
 
 }  // namespace cubimax

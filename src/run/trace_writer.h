@@ -14,6 +14,7 @@ class TraceWriter final : public Observer {
 
  private:
   LineWriter file_;
+  std::string line_;
 };
 
 }  // namespace cubimax

@@ -18,6 +18,12 @@ Spectrum trusted(Spectrum spectrum, const std::function<double(const Vector&)>& 
   return {values(order), spectrum.vectors(Eigen::all, order)};
 }
 
+double cubic_line_length(double slope, double curvature, double eta) {
+  // The positive root of t²/(2η) + curvature t = slope, in whichever form doesn't cancel.
+  const double root = std::hypot(curvature, std::sqrt(2 * slope / eta));
+  return curvature > 0 ? 2 * slope / (root + curvature) : eta * (root - curvature);
+}
+
 CubicStep minimize_cubic_model(const Vector& g, const Spectrum& spectrum, double eta) {
   // The minimiser solves (G + σI) s = −g with ‖s‖ = 2ησ and G + σI ⪰ 0. Writing σ as the least admissible
   // shift plus t keeps full precision when t is tiny, near the hard case.

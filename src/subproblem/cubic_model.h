@@ -27,4 +27,7 @@ Spectrum trusted(Spectrum spectrum, const std::function<double(const Vector&)>& 
 /// part along the most negative curvature.
 CubicStep minimize_cubic_model(const Vector& g, const Spectrum& spectrum, double eta);
 
+/// The length of the model's minimiser along a unit direction, down which it falls with `slope` ≥ 0.
+double cubic_line_length(double slope, double curvature, double eta);
+
 }  // namespace cubimax

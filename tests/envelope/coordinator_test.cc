@@ -6,9 +6,9 @@ namespace cubimax {
 namespace {
 
 /// Every figure that an iteration takes from the envelope.
-Vector all_figures(Envelope& envelope, const Vector& x, Index batch, const Effort& effort) {
-  const Draw hessian{Purpose::hessian_batch, 3, (batch + 1) / 2};
-  const Gradient gradient = envelope.gradient(x, {Purpose::gradient_batch, 3, batch}, effort);
+Vector all_figures(Envelope& envelope, const Vector& x, Index batch, const Effort& effort, double threshold) {
+  const Draw hessian{Purpose::hessian_batch, 3, (batch + 1) / 2, threshold};
+  const Gradient gradient = envelope.gradient(x, {Purpose::gradient_batch, 3, batch, threshold}, effort);
   envelope.product(x, hessian, effort);
   const Product product = envelope.product(Dice(1).vector(x.size()), hessian, effort);
   const Change change = envelope.change(0.9 * x, hessian, effort);
@@ -25,12 +25,13 @@ template <class Setup>
 void expect_same_as_one_rank(Setup& spread, Setup& alone, const Vector& x, Index batch) {
   coordinate(spread.communicator, spread.envelope, [&](Envelope& envelope) {
     Effort effort{{4, 0.01}, {4, 0.01}};
-    const auto compare = [&](const Vector& point) {
-      const Eigen::ArrayXd expected = all_figures(alone.envelope, point, batch, effort);
-      const Eigen::ArrayXd actual = all_figures(envelope, point, batch, effort);
+    const auto compare = [&](const Vector& point, double threshold = 0) {
+      const Eigen::ArrayXd expected = all_figures(alone.envelope, point, batch, effort, threshold);
+      const Eigen::ArrayXd actual = all_figures(envelope, point, batch, effort, threshold);
       EXPECT_TRUE(((actual - expected).abs() <= 1e-12 * (1 + expected.abs())).all()) << "batch " << batch;
     };
     compare(x);
+    compare(x, 2);
     effort = {.ascent = effort.ascent,
               .solve = effort.solve,
               .ascent_kind = AscentKind::stochastic,

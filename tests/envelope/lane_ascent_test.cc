@@ -30,6 +30,15 @@ TEST_F(LaneIterations, MomentumSpeedsUpAShortStep) {
   EXPECT_LT(error(AscentKind::nesterov), error(AscentKind::gradient) / 5);
 }
 
+TEST_F(LaneIterations, AnAscentThatOvershootsEndsWhereItBegan) {
+  const double start = setup_.envelope.gradient(setup_.x, kAll, {.ascent = {0, 0}}).phi;
+  const auto after = [&](double rate) {
+    return setup_.envelope.gradient(setup_.x, kAll, {.ascent = {1, 0}, .ascent_rate = rate}).phi;
+  };
+  EXPECT_GT(after(0.3), start);
+  EXPECT_EQ(after(30), start);
+}
+
 TEST_F(LaneIterations, EveryInverseGivesTheSameProduct) {
   const Vector v = Dice(1).vector(setup_.x.size());
   const Vector expected = setup_.envelope.product(v, kAll, kFullEffort).value;

@@ -128,5 +128,67 @@ TEST(PerSampleEnvelope, TheVarianceIsThatOfOneSamplesGradient) {
   EXPECT_NEAR(claimed / measured, 1, 0.12);
 }
 
+class ThinnedBatches : public testing::Test {
+ protected:
+  static constexpr Index kRows = 400;
+  static constexpr Effort kEffort{.ascent = {3, 0.1}, .solve = {3, 0.1}};
+  // Large weights make some samples far easier than others.
+  AdversarialSetup setup_{{Model::mlp, {8}, Activation::elu, {6}, 2},
+                          {.rows = kRows, .penalty = 40, .weight_scale = 5}};
+  Envelope& envelope_ = setup_.envelope;
+  Gradient exact_ = envelope_.gradient(setup_.x, {Purpose::gradient_batch, 0, kRows}, kEffort);
+};
+
+TEST_F(ThinnedBatches, SaveWorkAndKeepTheMeanAndAnHonestVariance) {
+  constexpr int kDraws = 1500;
+  Gradient total{.g = Vector::Zero(envelope_.size())};
+  double squared_errors = 0;
+  for (Index iteration = 1; iteration <= kDraws; ++iteration) {
+    const Gradient& thinned =
+        envelope_.gradient(setup_.x, {Purpose::gradient_batch, iteration, 60, 2}, kEffort);
+    total.phi += thinned.phi;
+    total.g += thinned.g;
+    total.kept += thinned.kept;
+    total.variance += thinned.variance / 60;
+    total.importance_squares += thinned.importance_squares;
+    squared_errors += (thinned.g - exact_.g).squaredNorm();
+  }
+  EXPECT_LT(total.kept, kDraws * 60 / 3);
+  EXPECT_NEAR(total.phi / kDraws / exact_.phi, 1, 0.01);
+  EXPECT_NEAR(total.importance_squares / kDraws / exact_.importance_squares, 1, 0.03);
+  EXPECT_LT((total.g / kDraws - exact_.g).norm(), 3 * std::sqrt(squared_errors) / kDraws);
+  EXPECT_NEAR(total.variance / squared_errors, 1, 0.15);
+}
+
+TEST_F(ThinnedBatches, KeepTheMeanOfProductsAndChanges) {
+  constexpr int kDraws = 400;
+  const Vector v = exact_.g.normalized() / 10;
+  const auto measure = [&](const Draw& draw) {
+    const double curvature = v.dot(envelope_.product(v, draw, kEffort).value);
+    return Eigen::Array2d(curvature, envelope_.change(setup_.x - v, draw, kEffort).mean);
+  };
+  const Eigen::Array2d expected = measure({Purpose::hessian_batch, 0, kRows});
+  Eigen::Array2d errors = Eigen::Array2d::Zero();
+  Eigen::Array2d squares = errors;
+  for (Index iteration = 1; iteration <= kDraws; ++iteration) {
+    const Eigen::Array2d error = measure({Purpose::hessian_batch, iteration, 200, 2}) - expected;
+    errors += error;
+    squares += error.square();
+  }
+  EXPECT_TRUE((errors.abs() < 3.5 * squares.sqrt()).all());
+  EXPECT_TRUE((squares.sqrt() / kDraws < 0.1 * expected.abs()).all());  // A missing factor would show.
+}
+
+TEST_F(ThinnedBatches, LeaveABatchOfAllRowsExact) {
+  EXPECT_EQ(envelope_.gradient(setup_.x, {Purpose::gradient_batch, 1, kRows, 2}, kEffort).g, exact_.g);
+}
+
+TEST_F(ThinnedBatches, MayKeepNothing) {
+  const Gradient& gradient = envelope_.gradient(setup_.x, {Purpose::gradient_batch, 1, 2, 1e9}, kEffort);
+  ASSERT_EQ(gradient.kept, 0);
+  EXPECT_EQ(gradient.norm, 0);
+  EXPECT_GT(gradient.phi, 0);
+}
+
 }  // namespace
 }  // namespace cubimax

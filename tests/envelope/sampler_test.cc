@@ -13,7 +13,8 @@ std::vector<std::vector<Index>> groups_over_ranks(Index rows, int ranks, const D
     Sampler(partition, rank, 1, sampling).draw(draw, 10, batch);
     const Range own = partition.rows_of(rank);
     for (const Index row : batch.rows) EXPECT_TRUE(row >= own.begin && row < own.end);
-    for (const auto [begin, middle, end] : batch.pairs) {
+    for (const auto [begin, middle, end, evens, odds] : batch.pairs) {
+      EXPECT_EQ(std::pair(evens, odds), std::pair(middle - begin, end - middle));
       groups.emplace_back(batch.rows.begin() + begin, batch.rows.begin() + middle);
       groups.emplace_back(batch.rows.begin() + middle, batch.rows.begin() + end);
     }

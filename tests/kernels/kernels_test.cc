@@ -42,35 +42,57 @@ Tile whole_tile(Dice& dice, Index size, Index low, Index high) {
 
 TEST_P(KernelTwins, AreTheNamedInstructionSet) { EXPECT_EQ(simd_->name(), GetParam()); }
 
+/// Random weights, packed as these kernels want them.
+struct RandomConvolution {
+  RandomConvolution(const ConvShape& shape, const Kernels& kernels, Dice& dice)
+      : packed(kernels.conv_packed_size(shape)),
+        scratch(kernels.conv_scratch_size(shape) * kernels.lanes(), std::nanf("")),
+        conv{shape, packed.data(), scratch.data()} {
+    kernels.conv_pack(shape, dice.tile(shape.filters * shape.filter_size()).data(), packed.data());
+  }
+  Tile packed;
+  Tile scratch;
+  Convolution conv;
+};
+
 TEST_P(KernelTwins, ConvolutionAndPoolingForward) {
-  // Small whole numbers sum exactly and tie often, so the choices must be equal too.
-  expect_twins_agree(12, [](const Kernels& kernels, Dice& dice) {
+  expect_twins_agree(24, [](const Kernels& kernels, Dice& dice) {
     const ConvShape shape = random_conv_shape(dice);
-    const Tile weights = whole_tile(dice, shape.filters * shape.filter_size(), -1, 1);
+    const RandomConvolution random(shape, kernels, dice);
     const Tile bias = dice.tile(shape.filters);
-    const Tile in = whole_tile(dice, shape.inputs() * kernels.lanes(), 0, 1);
+    const Tile in = dice.tile(shape.inputs() * kernels.lanes());
     Tile out(shape.outputs() * kernels.lanes());
     Tile choice(out.size());
-    kernels.conv_forward(shape, weights.data(), bias.data(), in.data(), out.data(), choice.data());
-    return std::vector{out, choice};
+    const float floor = dice.whole(0, 1) == 0 ? 0 : -std::numeric_limits<float>::infinity();
+    kernels.conv_forward(random.conv, bias.data(), floor, in.data(), out.data(), choice.data());
+    // Rounding may decide a near tie either way, so a choice is judged by the entry that it points to.
+    Tile chosen(out.size());
+    kernels.conv_tangent(random.conv, in.data(), choice.data(), chosen.data());
+    return std::vector{out, chosen};
   });
 }
 
 std::vector<Tile> convolution_derivatives(const ConvShape& shape, const Kernels& kernels, Dice& dice) {
   const Index lanes = kernels.lanes();
-  Tile weights = dice.tile(shape.filters * shape.filter_size());
+  const RandomConvolution random(shape, kernels, dice);
+  const Convolution& conv = random.conv;
   Tile in = dice.tile(shape.inputs() * lanes);
   Tile delta = dice.tile(shape.outputs() * lanes);
   for (float& value : delta) value = std::max(value + 0.5F, 0.0F);
   const Tile choice = whole_tile(dice, shape.outputs() * lanes, 0, 3);
   Tile tangent = delta;
-  kernels.conv_tangent(shape, weights.data(), in.data(), choice.data(), tangent.data());
-  Tile samples(in.size() + Kernels::kOverread);
-  kernels.to_samples(shape.channels, shape.height * shape.width, in.data(), samples.data());
-  kernels.conv_backward(shape, weights.data(), delta.data(), choice.data(), in.data());
-  kernels.conv_weight_gradient(shape, samples.data(), delta.data(), choice.data(),
-                               {dice.whole(0, lanes - 1), lanes}, weights.data());
-  return {tangent, samples, in, weights};
+  kernels.conv_tangent(conv, in.data(), choice.data(), tangent.data());
+
+  Tile gradient = dice.tile(shape.filters * shape.filter_size());
+  Tile lane_gradients = dice.tile(std::ssize(gradient) * lanes);
+  kernels.conv_lane_gradients(shape, conv.scratch, in.data(), delta.data(), choice.data(),
+                              lane_gradients.data());
+  Tile samples(kernels.conv_sample_size(shape) * lanes);
+  kernels.conv_to_samples(shape, in.data(), samples.data());
+  kernels.conv_weight_gradient(shape, conv.scratch, samples.data(), delta.data(), choice.data(),
+                               {dice.whole(0, lanes - 1), lanes}, gradient.data());
+  kernels.conv_backward(conv, delta.data(), choice.data(), in.data());
+  return {tangent, lane_gradients, gradient, in};
 }
 
 TEST_P(KernelTwins, ConvolutionDerivatives) {
@@ -144,8 +166,12 @@ TEST_P(KernelTwins, LaneArithmetic) {
     Tile sums(kernels.lanes());
     kernels.lane_sum(features, a.data(), sums.data());
     Tile transposed(a.size());
-    kernels.to_tile(features, a.data(), transposed.data());
-    return std::vector{dots, products, b, a, sums, transposed};
+    kernels.to_tile(features, dice.whole(1, kernels.lanes()), a.data(), transposed.data());
+    Tile samples(a.size());
+    kernels.to_samples(features, b.data(), samples.data());
+    Tile gated = dice.tile(features * kernels.lanes());
+    kernels.gate(features, whole_tile(dice, std::ssize(gated), -1, 1).data(), gated.data(), gated.data());
+    return std::vector{dots, products, b, a, sums, transposed, samples, gated};
   });
 }
 

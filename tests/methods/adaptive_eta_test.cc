@@ -7,8 +7,10 @@
 namespace cubimax {
 namespace {
 
-/// A step that was predicted to lower Φ = 2 by 0.01.
-Trial measured(double decrease, double error) { return {{-decrease, error, 0}, 25, 0.01, 2, error == 0}; }
+/// A step that was predicted to lower Φ = 2 by 0.01, as 25 samples see it.
+Trial measured(double decrease, double error) {
+  return {{-decrease, error, 0, 5 * error}, 0.01, 2, error == 0};
+}
 
 TEST(AdaptiveEta, OnlyAVerdictBeyondTheNoiseMovesIt) {
   const auto outcome = [](double decrease, double error) {

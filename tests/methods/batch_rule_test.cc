@@ -12,10 +12,10 @@ BatchSizes settled_sizes(BatchRuleKind kind, double variance, double curvature_n
   for (Index iteration = 1; iteration <= 500; ++iteration) {
     const BatchSizes sizes = rule->sizes();
     const double noise = sizes.gradient == rows ? 0 : variance / static_cast<double>(sizes.gradient);
-    const Gradient gradient{
-        .g = Vector::Constant(1, std::sqrt(1 + noise)), .variance = variance, .samples = sizes.gradient};
-    rule->observe({iteration, 0, x, gradient, sizes.hessian, nullptr},
-                  {.curvature_noise = curvature_noise / std::sqrt(sizes.hessian)});
+    const Gradient gradient{.norm = std::sqrt(1 + noise), .variance = variance, .samples = sizes.gradient};
+    rule->observe(
+        {iteration, 0, x, gradient, sizes.hessian, nullptr},
+        {.hessian_batch = sizes.hessian, .curvature_noise = curvature_noise / std::sqrt(sizes.hessian)});
   }
   return rule->sizes();
 }
@@ -34,6 +34,35 @@ TEST(VarianceRule, StaysAtItsLeastSizesWithoutNoise) {
 
 TEST(VarianceRule, GoesStraightToAllRowsBeyondHalf) {
   EXPECT_EQ(settled_sizes(BatchRuleKind::variance, 1000, 0, 3500).gradient, 3500);
+}
+
+/// The same for a run with an average, of which thinning keeps `share` and whose budget affords `epochs`.
+Index settled_batch(double variance, double share, double epochs) {
+  constexpr Index kRows = 1000000;
+  const auto rule = make_batch_rule(
+      {.batch_rule = BatchRuleKind::variance, .batch = 64, .hessian_batch = 8, .averaging = 8},
+      {.rows = kRows});
+  const Vector x;
+  for (Index iteration = 1; iteration <= 500; ++iteration) {
+    const Index size = rule->sizes().gradient;
+    const Gradient gradient{.norm = std::sqrt(1 + variance / static_cast<double>(size)),
+                            .variance = variance,
+                            .samples = size,
+                            .kept = std::lround(share * static_cast<double>(size))};
+    rule->observe({iteration, 0, x, gradient, 8, nullptr, share < 1 ? 0.1 : 0, epochs * kRows}, {});
+  }
+  return rule->sizes().gradient;
+}
+
+TEST(VarianceRule, DrawsMoreRowsWhenThinningKeepsFew) {
+  EXPECT_EQ(settled_batch(0, 1, 1), 64);
+  EXPECT_EQ(settled_batch(0, 0.25, 1), 512);
+  EXPECT_EQ(settled_batch(0, 0.01, 1), 640);
+}
+
+TEST(VarianceRule, LeavesASmallBudgetItsIterations) {
+  EXPECT_NEAR(settled_batch(1000, 1, 3), 3e6 / 6000, 32);
+  EXPECT_NEAR(settled_batch(1000, 1, 1000), 1000 / 0.49, 64);
 }
 
 TEST(TheoremRule, GrowsBothBatchesAsTheStepShrinks) {

@@ -1,39 +1,65 @@
 #include "methods/kronecker_metric.h"
 
-#include "methods/orthonormalize.h"
 #include "support/fixtures.h"
 
 namespace cubimax {
 namespace {
 
-TEST(Orthonormalize, KeepsTheOrderAndSurvivesAnyRank) {
+/// Feeds the rows of x to the subspace, and refreshes it.
+void learn(LeadingSubspace& subspace, const Matrix& x) {
+  Panel rows(x.rows(), x.cols());
+  rows.view() = x.cast<float>();
+  Panel projected(subspace.rank(), x.rows());
+  projected.view() = subspace.basis().view() * rows.view().transpose();
+  subspace.add(0.9F, projected.plain(), rows);
+  subspace.refresh();
+}
+
+TEST(LeadingSubspace, StaysOrthonormalAtAnyRank) {
   const auto kernels = simd_kernels();
   Dice dice(4);
   for (const Index n : {1, 5, 16, 53}) {
     for (const Index rank : {Index{0}, n / 3, n}) {
-      const Matrix original =
-          dice.vector(n * rank).reshaped(n, rank) * dice.vector(n * rank).reshaped(rank, n);
-      FloatMatrix rows = original.cast<float>();
-      orthonormalize_rows(*kernels, rows);
-      const Matrix q = rows.cast<double>();
-      EXPECT_LT(relative_gap(q * q.transpose(), Matrix::Identity(n, n)), 1e-5) << n << " " << rank;
-      const Matrix above = (original * q.transpose()).triangularView<Eigen::StrictlyUpper>();
-      EXPECT_LE(above.norm(), 1e-4 * original.norm());
+      LeadingSubspace subspace(*kernels, n, 20);
+      const Matrix x = dice.vector(n * rank).reshaped(n, rank) * dice.vector(n * rank).reshaped(rank, n);
+      for (int step = 0; step < 3; ++step) learn(subspace, x);
+      const Matrix q = subspace.basis().view().cast<double>();
+      EXPECT_LT(relative_gap(q * q.transpose(), Matrix::Identity(q.rows(), q.rows())), 1e-4)
+          << n << " " << rank;
     }
   }
 }
 
-TEST(KroneckerMetric, ItsTwoMapsAreAdjoint) {
+TEST(LeadingSubspace, FindsTheLeadingEigenvectorsInOrder) {
   const auto kernels = simd_kernels();
-  // One side of the first layer is too long to rotate.
-  const Network network({Model::mlp, {6}, Activation::relu, {1100}, 3}, *kernels);
+  const Spectrum root = Dice(5).spectrum(Vector::LinSpaced(40, -8, 0).array().exp());
+  LeadingSubspace subspace(*kernels, 40, 6);
+  for (int step = 0; step < 300; ++step) learn(subspace, matrix_of(root));
+  for (Index k = 0; k < 6; ++k) {
+    EXPECT_NEAR(std::abs(subspace.basis().view().row(k).cast<double>().dot(root.vectors.col(39 - k))), 1,
+                1e-3);
+  }
+}
+
+TEST(KroneckerMetric, IsSymmetricAndPositiveAndItsSquareIsTwoProducts) {
+  const auto kernels = simd_kernels();
+  // Both sides of the first layer are longer than the rank.
+  const Network network({Model::mlp, {45}, Activation::relu, {130}, 3}, *kernels);
   KroneckerMetric metric(network.layouts(), *kernels);
+  const auto times = [&](Vector v) {
+    metric.apply(v, v);
+    return v;
+  };
   Dice dice(6);
   metric.update(Vector::Zero(network.parameters()));
   for (int step = 0; step < 12; ++step) {
     const Vector g = dice.vector(network.parameters());
     const Vector z = dice.vector(network.parameters());
-    EXPECT_NEAR(g.dot(metric.to_step(z)), metric.to_model(g).dot(z), 1e-3);
+    EXPECT_NEAR(g.dot(times(z)), times(g).dot(z), 1e-6 * g.norm() * times(z).norm());
+    EXPECT_GT(z.dot(times(z)), 0);
+    Vector twice;
+    metric.apply_twice(z, twice);
+    EXPECT_LT(relative_gap(twice, times(times(z))), 1e-4);
     metric.update(g);
   }
 }
@@ -52,7 +78,8 @@ TEST(KroneckerMetric, EvensOutGradientsWithAKroneckerCovariance) {
     Vector g(15);
     g << matrix.leftCols(4).transpose().reshaped(), matrix.col(4);
     metric.update(g);
-    const Vector s = metric.to_step(metric.to_model(g));
+    Vector s;
+    metric.apply_twice(g, s);
     raw += g * g.transpose();
     scaled += s * s.transpose();
   }

@@ -54,8 +54,16 @@ class AdversarialDerivatives : public testing::TestWithParam<std::tuple<Model, A
   Eigen::VectorXf finished_product() {
     Eigen::VectorXf first = Eigen::VectorXf::Zero(nx_);
     Eigen::VectorXf second = first;
-    tile_->add_product_x({lanes_ - 1, lanes_}, first.data(), second.data());
-    return first + second;
+    tile_->take_product_x(LaneValues(4));
+    tile_->add_term(SampleTile::kFirst, {lanes_ - 1, lanes_}, first.data());
+    tile_->add_term(SampleTile::kSecond, {lanes_ - 1, lanes_}, second.data());
+    return (first + second) / 4;
+  }
+
+  Tile packed(const Vector& x) {
+    Tile values;
+    setup_.problem.pack(x, values);
+    return values;
   }
 
   auto against(const Vector& v, const Vector& u) {
@@ -67,7 +75,7 @@ class AdversarialDerivatives : public testing::TestWithParam<std::tuple<Model, A
   Index lanes_ = setup_.kernels->lanes();
   Index nx_ = setup_.problem.x_size();
   Index ny_ = setup_.problem.y_size();
-  Eigen::VectorXf weights_ = setup_.x.cast<float>();
+  Tile weights_ = packed(setup_.x);
   std::unique_ptr<SampleTile> tile_ = setup_.problem.make_tile();
   Function f_ =
       reference_objective(spec(), row_of(setup_.shard, lanes_ - 1), setup_.shard.label(lanes_ - 1), 0.25);
@@ -82,14 +90,16 @@ TEST_P(AdversarialDerivatives, ValueAndGradients) {
   tile_->gradient_y(out_);
   expect_y_part(out_, exact);
   Eigen::VectorXf gradient = Eigen::VectorXf::Zero(nx_);
-  tile_->add_gradient_x({lanes_ - 1, lanes_}, gradient.data());
-  expect_x_part(gradient, exact);
+  tile_->take_gradient_x(LaneValues(4));
+  tile_->add_term(SampleTile::kGradient, {lanes_ - 1, lanes_}, gradient.data());
+  expect_x_part(gradient / 4, exact);
 }
 
 TEST_P(AdversarialDerivatives, Blocks11And21) {
-  const Eigen::VectorXf v = dice_.vector(nx_).normalized().cast<float>();
-  const auto exact = against(v.cast<double>(), Vector::Zero(ny_));
-  tile_->begin_product(v.data(), out_);
+  const Vector v = dice_.vector(nx_).normalized().cast<float>().cast<double>();
+  const auto exact = against(v, Vector::Zero(ny_));
+  const Tile direction = packed(v);
+  tile_->begin_product(direction.data(), out_);
   expect_y_part(out_, exact);
   expect_x_part(finished_product(), exact);
 }
@@ -99,8 +109,7 @@ TEST_P(AdversarialDerivatives, Blocks12And22) {
   const auto exact = against(Vector::Zero(nx_), last_lane(u));
   tile_->product_22(u, out_);
   expect_y_part(out_, exact);
-  const Eigen::VectorXf zero = Eigen::VectorXf::Zero(nx_);
-  tile_->begin_product(zero.data(), out_);
+  tile_->begin_empty_product();
   tile_->extend_product(u);
   expect_x_part(finished_product(), exact);
 }
@@ -126,11 +135,10 @@ TEST(Attack, IsFortyStepsOnEachSample) {
       }
       expected += static_cast<double>(of_input(input.cast<long double>()));
     }
-    const Eigen::VectorXf weights = setup.x.cast<float>();
     std::vector<Index> rows(19);
     std::iota(rows.begin(), rows.end(), 0);
     double total = 0;
-    for (const auto& attacked : setup.problem.attack(weights.data(), rows)) total += attacked.value;
+    for (const auto& attacked : setup.problem.attack(setup.x, rows)) total += attacked.value;
     EXPECT_NEAR(total, expected, 1e-4);
   }
 }

@@ -62,5 +62,17 @@ TEST(AlgorithmThree, EndsAtTheFirstSmallModelGradient) {
   EXPECT_TRUE(slope <= 1e-3 && slope > 0.8e-3) << slope;
 }
 
+TEST(CubicLine, AgreesWithTheFullModelInOneDimension) {
+  Dice dice(4);
+  for (int trial = 0; trial < 200; ++trial) {
+    const double slope = std::pow(10, dice.real(-6, 3));
+    const double curvature = dice.real() * std::pow(10, dice.real(-3, 3));
+    const double eta = std::pow(10, dice.real(-3, 3));
+    const Spectrum line{Vector::Constant(1, curvature), Matrix::Ones(1, 1)};
+    const double expected = minimize_cubic_model(Vector::Constant(1, -slope), line, eta).s[0];
+    EXPECT_NEAR(cubic_line_length(slope, curvature, eta) / expected, 1, 1e-8);
+  }
+}
+
 }  // namespace
 }  // namespace cubimax

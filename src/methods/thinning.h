@@ -1,0 +1,25 @@
+#pragma once
+
+#include <cmath>
+
+#include "envelope/envelope.h"
+#include "methods/running_mean.h"
+
+namespace cubimax {
+
+/// Sets the threshold of thinned batches. A threshold near the root mean square of the samples' importance
+/// gives the least variance for the work, whether most samples are easy or few.
+class Thinning {
+ public:
+  explicit Thinning(double factor) : factor_(factor) {}
+
+  /// 0, which keeps every sample, until a gradient has been seen.
+  double threshold() const { return factor_ * std::sqrt(squares_.mean()); }
+  void observe(const Gradient& gradient) { squares_.add(gradient.importance_squares); }
+
+ private:
+  double factor_;
+  RunningMean<double> squares_{0.95, 0};
+};
+
+}  // namespace cubimax

@@ -1,0 +1,78 @@
+#include "methods/iterate_average.h"
+#include "support/allocations.h"
+#include "support/history.h"
+
+namespace cubimax {
+namespace {
+
+class NetworkDefaults : public testing::Test {
+ protected:
+  Outcome run(History& history) {
+    return run_method(options_, setup_.envelope, setup_.x, history, setup_.network.layouts());
+  }
+
+  AdversarialSetup setup_{{Model::cnn, {}, Activation::relu, {1, 16, 16}, 3},
+                          {.rows = 4000, .weight_scale = 1}};
+  SolverOptions options_ = options_for(MethodKind::cubic, 120, {.network = true});
+};
+
+TEST_F(NetworkDefaults, HessianBatchesAreNoFurtherApartThanAllowed) {
+  for (const Index every : {0, 1, 8}) {
+    options_.hessian_every = every;
+    History history;
+    run(history);
+    Index last = 0;
+    Index longest_gap = 0;
+    for (const IterationRecord& record : history.records) {
+      if (record.hessian_batch == 0) continue;
+      longest_gap = std::max(longest_gap, record.iteration - std::exchange(last, record.iteration));
+    }
+    EXPECT_EQ(longest_gap, every);
+  }
+}
+
+TEST_F(NetworkDefaults, TheResultIsTheAverageThatObserversSee) {
+  History history;
+  const Vector x = run(history).x;
+  EXPECT_EQ(x, history.points.back());
+  const double last_move = (x - history.points[history.points.size() - 2]).norm();
+  EXPECT_GT(last_move, 0);
+  EXPECT_LT(last_move, history.records.back().step_norm / 2);
+}
+
+TEST_F(NetworkDefaults, AnIterationAllocatesNothingOnceItsBuffersHaveTheirSize) {
+  struct Counter final : Observer {
+    void notify(const IterationRecord& record, const Vector& /*x*/) override {
+      counts.at(record.iteration - 1) = allocations_so_far();
+    }
+    std::array<std::size_t, 120> counts{};
+  };
+  for (const MethodKind kind : {MethodKind::cubic, MethodKind::adam}) {
+    SolverOptions options = options_for(kind, 120, {.network = true});
+    options.batch_rule = BatchRuleKind::fixed;
+    const auto method = make_method(options, setup_.envelope, setup_.network.layouts(), *setup_.kernels);
+    Counter counter;
+    const std::size_t before = allocations_so_far();
+    minimize(options, setup_.envelope, *method, setup_.x, std::array<Observer*, 1>{&counter});
+    EXPECT_GT(counter.counts.front(), before);
+    EXPECT_EQ(counter.counts.back(), counter.counts[30]);
+  }
+}
+
+TEST(IterateAverage, WeighsTheRunByAPowerOfItsProgress) {
+  // With x = t and the weights d(t^p), the mean is p/(p + 1).
+  for (const double power : {1.0, 3.0, 8.0}) {
+    IterateAverage average(power);
+    Vector x(1);
+    for (int k = 1; k <= 10000; ++k) {
+      x[0] = k / 1e4;
+      average.add(x, x[0]);
+    }
+    EXPECT_NEAR(average.mean_or(x)[0], power / (power + 1), 0.01);
+    average.restart();
+    EXPECT_EQ(average.mean_or(x)[0], 1);
+  }
+}
+
+}  // namespace
+}  // namespace cubimax
