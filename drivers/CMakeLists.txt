@@ -7,8 +7,9 @@ target_link_libraries(cubimax_command PRIVATE cubimax_objects Boost::program_opt
 cubimax_share_headers(cubimax_command)
 
 if(CUBIMAX_BENCHMARKS)
-  add_executable(time_kernels benchmarks/time_kernels.cc)
+  add_executable(time_kernels benchmarks/time_kernels.cc benchmarks/peak.cc)
+  target_include_directories(time_kernels PRIVATE benchmarks)
   set_target_properties(time_kernels PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/bin")
   target_compile_options(time_kernels PRIVATE ${cubimax_warnings})
-  target_link_libraries(time_kernels PRIVATE cubimax_objects)
+  target_link_libraries(time_kernels PRIVATE cubimax_objects hwy::hwy)
 endif()

@@ -1,9 +1,11 @@
-// Times a network's per-sample operations on every instruction set, and prints them as JSON.
-// Each starts from samples in their usual layout and includes the forward pass, as a framework's does.
+// time_kernels INSTRUCTION_SET cnn|mlp OPERATION prints the seconds per sample and the core's peak, as JSON.
+// An operation starts from samples in their usual layout and includes the forward pass, as a framework's
+// does. Without arguments, it lists the instruction sets.
 
 #include <algorithm>
 #include <functional>
 #include <iostream>
+#include <map>
 #include <nlohmann/json.hpp>
 
 #include "base/random.h"
@@ -11,13 +13,14 @@
 #include "io/shard.h"
 #include "kernels/denormals.h"
 #include "models/pass.h"
+#include "peak.h"
 
 namespace cubimax {
 namespace {
 
 /// The median over rounds of one call's time.
 double seconds_per_call(const std::function<void()>& call) {
-  constexpr int kRounds = 7;
+  constexpr int kRounds = 3;
   constexpr double kRoundSeconds = 0.05;
   std::vector<double> times;
   for (int round = 0; round < kRounds; ++round) {
@@ -42,17 +45,22 @@ Shard random_images(Index rows) {
   return shard;
 }
 
-nlohmann::json time_operations(Model model, const Kernels& kernels) {
+double seconds_per_sample(const Kernels& kernels, Model model, const std::string& operation) {
   const Shard shard = random_images(1024);
   const Network network({model, {128, 64}, Activation::relu, shard.sample_shape, 10}, kernels);
   const auto random_weights = [&](std::uint64_t seed) {
     const std::vector<double> weights = network.initial_parameters(seed);
-    return std::vector<float>(weights.begin(), weights.end());
+    Tile packed;
+    network.pack(std::vector<float>(weights.begin(), weights.end()).data(), packed);
+    return packed;
   };
-  const std::vector<float> x = random_weights(0);
-  const std::vector<float> v = random_weights(1);
-  std::vector<float> first(x.size());
-  std::vector<float> second(x.size());
+  const Tile x = random_weights(0);
+  const Tile v = random_weights(1);
+  Tile first(network.parameters());
+  Tile second(network.parameters());
+  WeightTerm first_term(network);
+  WeightTerm second_term(network);
+  const LaneValues ones(1);
   Pass pass(network);
   TangentPass tangent(network);
   Tile input_gradient(pass.input().size());
@@ -70,27 +78,42 @@ nlohmann::json time_operations(Model model, const Kernels& kernels) {
     });
     return seconds / static_cast<double>(lanes.end);
   };
-  return {{"input gradient", time([&] { pass.input_gradient(input_gradient); })},
-          {"weight gradient", time([&] { pass.add_weight_gradient(lanes, first.data()); })},
-          {"Hessian-vector product", time([&] {
-             tangent.run(pass, v.data(), nullptr, nullptr);
-             tangent.add_weight_part(pass, lanes, first.data(), second.data());
-           })}};
+  const auto find_input_gradient = [&] {
+    set_zero(input_gradient);
+    pass.add_input_gradient(input_gradient);
+  };
+  const auto add_weight_gradient = [&] {
+    pass.weight_gradient(ones, first_term);
+    first_term.add(lanes, first.data());
+  };
+  const auto add_product = [&] {
+    tangent.run(pass, v.data(), nullptr, nullptr);
+    tangent.weight_part(pass, ones, first_term, second_term);
+    first_term.add(lanes, first.data());
+    second_term.add(lanes, second.data());
+  };
+  const std::map<std::string, std::function<void()>> operations = {{"input gradient", find_input_gradient},
+                                                                   {"weight gradient", add_weight_gradient},
+                                                                   {"Hessian-vector product", add_product}};
+  return time(operations.at(operation));
+}
+
+nlohmann::json measure(const std::vector<std::string>& arguments) {
+  if (arguments.empty()) return instruction_sets();
+  const FlushDenormals flush;
+  const auto kernels = simd_kernels(arguments[0]);
+  const Model model = arguments.at(1) == "cnn" ? Model::cnn : Model::mlp;
+  Index operations = 0;
+  const double peak_seconds = seconds_per_call([&] { operations = multiply_and_add(arguments[0]); });
+  return {{"seconds", seconds_per_sample(*kernels, model, arguments.at(2))},
+          {"peak", static_cast<double>(operations) / peak_seconds}};
 }
 
 }  // namespace
 }  // namespace cubimax
 
-int main() try {
-  const cubimax::FlushDenormals flush;
-  nlohmann::ordered_json seconds;
-  for (const std::string& name : cubimax::instruction_sets()) {
-    const auto kernels = cubimax::simd_kernels(name);
-    if (kernels->lanes() < 4) continue;
-    seconds[name]["cnn"] = cubimax::time_operations(cubimax::Model::cnn, *kernels);
-    seconds[name]["mlp"] = cubimax::time_operations(cubimax::Model::mlp, *kernels);
-  }
-  std::cout << seconds.dump(2) << '\n';
+int main(int argc, char** argv) try {
+  std::cout << cubimax::measure({argv + 1, argv + argc}) << '\n';
 } catch (const std::exception& error) {
   std::cerr << error.what() << '\n';
   return 1;
