@@ -12,11 +12,11 @@
 HWY_BEFORE_NAMESPACE();
 namespace cubimax::HWY_NAMESPACE {
 
-/// totals[2][ky] += Σ expanded[row] strip[row + ky], for a pair of points.
+/// totals[2][ky] += Σ expanded[row] strip[row + ky], for a pair of points. Summing from 0 rounds less.
 HWY_INLINE void correlate_columns(Index rows, const float* expanded, const float* strip, Index stride,
                                   float* totals) {
   Vec sums[2 * kTaps];
-  CUBIMAX_UNROLL for (Index i = 0; i < 2 * kTaps; ++i) sums[i] = load(totals, i);
+  CUBIMAX_UNROLL for (Index i = 0; i < 2 * kTaps; ++i) sums[i] = splat(0);
   const float* deltas[2] = {expanded, expanded + rows * kLanes};
   const float* inputs[2] = {strip, strip + stride * kLanes};
   for (Index y = 0; y < rows; y += 2) {
@@ -29,7 +29,7 @@ HWY_INLINE void correlate_columns(Index rows, const float* expanded, const float
       inputs[point] += 2 * kLanes;
     }
   }
-  CUBIMAX_UNROLL for (Index i = 0; i < 2 * kTaps; ++i) store(sums[i], totals, i);
+  CUBIMAX_UNROLL for (Index i = 0; i < 2 * kTaps; ++i) store(hn::Add(sums[i], load(totals, i)), totals, i);
 }
 
 inline void convolution_lane_gradients(const ConvShape shape, float* scratch, const float* in,

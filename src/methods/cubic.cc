@@ -47,7 +47,6 @@ Cubic::Model Cubic::solve_model(const Iterate& iterate, const Draw& hessian_draw
   metric.apply(momentum_.mean(), g);
   limit.tolerance = std::min(limit.tolerance, std::sqrt(g.norm()));
   const CubicStep step = subproblem_->solve({g, schur, eta, limit, iterate.iteration, iterate.escape});
-  curvature_.add(step.curvature);
   metric.apply(step.s, s);
   return {step, step.s.norm()};
 }
@@ -91,18 +90,27 @@ void Cubic::judge(const Iterate& iterate, const Draw& judges, const Vector& s, d
   next_hessian_ = iterate.iteration + gap_;
 }
 
+bool Cubic::has_gaps(const Iterate& iterate) const {
+  if (!has_line_steps(options_) || options_.hessian_every == 1) return false;
+  // Beside a gradient on all rows, a Hessian batch costs little.
+  return options_.hessian_every == 0 || iterate.gradient.samples < envelope_.total_rows();
+}
+
 bool Cubic::hessian_is_due(const Iterate& iterate) {
   // Steps that go unmeasured show their harm in the next gradients.
   if (iterate.gradient.norm > 2.5 * norms_.mean()) next_hessian_ = iterate.iteration;
   norms_.add(iterate.gradient.norm);
+  if (!has_gaps(iterate)) return true;
   return options_.hessian_every > 0 && iterate.iteration >= next_hessian_;
 }
 
 double Cubic::noisy_eta(const Iterate& iterate) {
   // One step's success says too little to lengthen the unmeasured ones after it.
-  double eta = options_.hessian_every == 1 ? eta_.value() : std::min(eta_.value(), options_.eta);
-  // A step's length goes with √η. Unless an average calms the end of the run, that falls linearly.
-  if (options_.averaging == 0) eta *= std::pow(std::max(1 - iterate.spent, 1e-3), 2);
+  double eta = has_gaps(iterate) ? std::min(eta_.value(), options_.eta) : eta_.value();
+  // A step's length goes with √η, which falls linearly so that the run ends calm. An average does that better
+  // for sampled steps, but exact ones must shrink for polishing to begin.
+  if (options_.averaging == 0 || iterate.gradient.samples == envelope_.total_rows())
+    eta *= std::pow(std::max(1 - iterate.spent, 1e-3), 2);
   // A step disturbs only the samples that are still hard, so it may be the longer, the fewer they are.
   if (options_.thinning > 0) eta *= 0.4 / std::max(kept_.add(iterate.gradient.kept_share()), 0.01);
   return eta;
@@ -124,8 +132,7 @@ Step Cubic::step(const Iterate& iterate, Vector& s) {
   momentum_.add(gradient.g);
 
   const double eta = polishing ? eta_.value() : noisy_eta(iterate);
-  const bool on_line = !measuring || (!polishing && options_.subproblem == SubproblemKind::lanczos &&
-                                      options_.subproblem_limit.steps == 1);
+  const bool on_line = !polishing && has_line_steps(options_);
   const Model model = on_line ? solve_on_line(iterate, hessian_draw, eta, s)
                               : solve_model(iterate, hessian_draw, metric, eta, s);
   Step step = step_from_model(model.step, model.length, eta, hessian_draw.size);

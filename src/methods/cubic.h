@@ -28,6 +28,8 @@ class Cubic final : public Method {
   /// The second stays on the line of steepest descent, and takes the curvature there from recent Hessian
   /// batches.
   Model solve_on_line(const Iterate& iterate, const Draw& hessian_draw, double eta, Vector& s);
+  /// Whether some iterations go without a Hessian batch.
+  bool has_gaps(const Iterate& iterate) const;
   bool hessian_is_due(const Iterate& iterate);
   /// The η of a step that rests on a sampled gradient, or on momentum.
   double noisy_eta(const Iterate& iterate);

@@ -71,6 +71,11 @@ struct SolverOptions {
   double delta = 0.1;
 };
 
+/// Whether the subproblem's space is the gradient's line, whose curvature can serve for several steps.
+inline bool has_line_steps(const SolverOptions& options) {
+  return options.subproblem == SubproblemKind::lanczos && options.subproblem_limit.steps == 1;
+}
+
 /// What the defaults depend on.
 struct Choices {
   MethodKind method = MethodKind::cubic;
