@@ -29,6 +29,10 @@ class Task:
     options: str = ""
     overfits: bool = False  # Then the training Φ is compared.
 
+    def methods(self) -> dict[str, str]:
+        """Adam's default batch suits the CNN. An MLP does better with a larger one."""
+        return {"cubic": "", "adam": ADAM + (" --batch 256" if "mlp" in self.options else "")}
+
 
 TASKS = [
     Task("CNN", "MNIST"),
@@ -54,10 +58,9 @@ def phi_of(summary: Summary, training: bool = False) -> float:
 def ablate(solver: Solver, image_sets: dict[str, Path], seeds: int, results: Results) -> None:
     runs = solver.run_all(
         [
-            Job(data, options, SHORT, seed)
+            [Job(data, options, SHORT, seed) for options in ABLATIONS.values()]
             for data in image_sets.values()
             for seed in range(seeds)
-            for options in ABLATIONS.values()
         ]
     )
     rows = [
@@ -73,24 +76,25 @@ def ablate(solver: Solver, image_sets: dict[str, Path], seeds: int, results: Res
 
 def carry_over(solver: Solver, data_sets: dict[str, Path], seeds: int, results: Results) -> None:
     """The short runs have all the seeds, and the long ones the first."""
-    methods = {"cubic": "", "adam": ADAM}
     seeds_at = {SHORT: range(seeds), LONG: range(1)}
     tasks = [task for task in TASKS if task.data in data_sets]
     jobs = {
-        (task, seconds, seed, method): Job(data_sets[task.data], f"{task.options} {options}", seconds, seed)
+        (task, seconds, seed): {
+            method: Job(data_sets[task.data], f"{task.options} {options}", seconds, seed)
+            for method, options in task.methods().items()
+        }
         for task in tasks
         for seconds in seeds_at
         for seed in seeds_at[seconds]
-        for method, options in methods.items()
     }
-    runs = solver.run_all(list(jobs.values()))
+    runs = solver.run_all([list(pair.values()) for pair in jobs.values()])
     rows = []
     for task in tasks:
         row = {"Model": task.name, "Data": task.data, "Φ on": "train" if task.overfits else "test"}
         for seconds, used in seeds_at.items():
-            for method in methods:
-                phis = [phi_of(runs[jobs[task, seconds, seed, method]], task.overfits) for seed in used]
+            for method in task.methods():
+                phis = [phi_of(runs[jobs[task, seconds, seed][method]], task.overfits) for seed in used]
                 row[f"{method}, {seconds} s"] = f"{statistics.mean(phis):.4f}"
-        times = runs[jobs[task, LONG, 0, "cubic"]]["seconds"]
+        times = runs[jobs[task, LONG, 0]["cubic"]]["seconds"]
         rows.append(row | {"Serial share": f"{times['serial'] / times['solve']:.0%}"})
     results.table("The defaults on other tasks, in equal time", rows)

@@ -46,21 +46,21 @@ class Solver:
         print(f"cubimax on {job.data.stem}: {' '.join(options)}", file=sys.stderr, flush=True)
         return self.solve(job.data, options, core)
 
-    def run_all(self, jobs: Sequence[Job]) -> dict[Job, Summary]:
-        """In order, so that neighbours meet the machine in the same state."""
+    def run_all(self, groups: Sequence[Sequence[Job]]) -> dict[Job, Summary]:
+        """A group's jobs are to be compared, so they follow each other on one core."""
         free: queue.Queue[int] = queue.Queue()
         for core in self.cores:
             free.put(core)
 
-        def run_on_a_free_core(job: Job) -> Summary:
+        def run_on_a_free_core(group: Sequence[Job]) -> dict[Job, Summary]:
             core = free.get()
             try:
-                return self.run(job, core)
+                return {job: self.run(job, core) for job in group}
             finally:
                 free.put(core)
 
         with ThreadPoolExecutor(len(self.cores)) as pool:
-            return dict(zip(jobs, pool.map(run_on_a_free_core, jobs), strict=True))
+            return {job: run for runs in pool.map(run_on_a_free_core, groups) for job, run in runs.items()}
 
     def score(self, data: Path, weights: np.ndarray) -> Summary:
         """Puts a peer's weights under the same attack as cubimax's own."""

@@ -16,8 +16,6 @@ void set_batches(bool network, SolverOptions& options) {
     options.batch_rule = BatchRuleKind::variance;
     options.batch = 96;
     options.hessian_batch = 32;
-  } else if (options.method == adam && network) {
-    options.batch = 256;
   } else if (options.method == cubic_stochastic) {
     // With a fixed η and no test of the step, smaller batches make a network diverge.
     options.batch_rule = BatchRuleKind::theorem;
