@@ -43,7 +43,7 @@ void run_certify(Communicator& communicator, const Arguments& arguments) {
     const Certificate certificate =
         certify(envelope, run.x, std::min(samples.value_or(kAllRows), envelope.total_rows()),
                 tolerance.value_or(solver.tolerance), steps.value_or(kCurvatureSteps), solver.seed);
-    fmt::print("{}", to_json(certificate, run.task->smooth(), lipschitz));
+    fmt::print("{}", to_json(certificate, solver.smooth, lipschitz));
   });
 }
 

@@ -42,6 +42,7 @@ struct SolverOptions {
   std::uint64_t seed = 0;
   double tolerance = 1e-6;
   Budget budget;
+  bool smooth = true;  ///< Whether f has continuous second derivatives, which polishing relies on.
 
   Sampling sampling = Sampling::stratified;
   BatchRuleKind batch_rule = BatchRuleKind::fixed;

@@ -16,6 +16,7 @@ class VarianceRule final : public BatchRule {
       : least_(least),
         rows_(rows),
         averaging_(options.averaging > 0),
+        smooth_(options.smooth),
         gain_((1 - options.momentum) / 2),
         noise_(options.momentum, 0),
         power_(options.momentum, 0) {
@@ -42,6 +43,8 @@ class VarianceRule final : public BatchRule {
       floor_ = moved(floor_, 0.05, floor_, rows_);
     }
     kept_.add(gradient.kept_share());
+    // Exact steps draw fewer rows in a second, which must not make them look unaffordable.
+    converging_ = converging_ || gradient.samples == rows_;
     const Index largest = largest_batch(iterate);
     const double filled = std::min(rows_to_keep(iterate, kKept), kMostToFill);
     gradient_ =
@@ -74,12 +77,14 @@ class VarianceRule final : public BatchRule {
     return std::min(static_cast<double>(rows_) / 2, kept / std::max(kept_.mean(), 0.01));
   }
 
-  /// An average takes out noise for free, so a run gains more from many steps than from exact ones. Only a
-  /// budget of hundreds of epochs affords exact gradients, which convergence needs.
+  /// An average takes out noise for free, so a run gains more from many steps than from exact ones. Exact
+  /// gradients are worth their cost only for polishing, which takes a smooth f and hundreds of epochs.
   Index largest_batch(const Iterate& iterate) const {
     constexpr double kIterations = 6000;
-    if (!averaging_ || iterate.affordable_rows > 300 * static_cast<double>(rows_)) return rows_;
-    return std::clamp(static_cast<Index>(iterate.affordable_rows / kIterations), least_.gradient, rows_);
+    const auto rows = static_cast<double>(rows_);
+    if (!averaging_ || converging_ || (smooth_ && iterate.affordable_rows > 300 * rows)) return rows_;
+    return std::max(least_.gradient,
+                    static_cast<Index>(std::min(iterate.affordable_rows / kIterations, rows / 2)));
   }
 
   double moved(double size, double excess, double least, Index most) const {
@@ -95,6 +100,8 @@ class VarianceRule final : public BatchRule {
   BatchSizes least_;
   Index rows_;
   bool averaging_;
+  bool smooth_;
+  bool converging_ = false;
   double gain_;
   double target_share_;  ///< Of noise in ‖ĝ‖².
   double floor_ = static_cast<double>(least_.gradient);

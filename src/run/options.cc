@@ -41,6 +41,8 @@ RunOptions with_defaults(const std::vector<Setting>& settings, bool images) {
   if (is_given(settings, "batch-rule")) choices.batch_rule = given.solver.batch_rule;
   RunOptions options{.model = images ? Model::cnn : Model::linear, .solver = default_solver_options(choices)};
   for (const Setting& setting : settings) assign(setting, options);
+  options.solver.smooth = !choices.network || options.model == Model::linear ||
+                          (options.model == Model::mlp && options.activation != Activation::relu);
   return options;
 }
 

@@ -50,8 +50,6 @@ class AdversarialTask final : public Task {
   AdversarialTask(Communicator& communicator, const RunOptions& options, Network network, Shard shard)
       : communicator_(communicator),
         l2_(options.l2),
-        smooth_(options.model == Model::linear ||
-                (options.model == Model::mlp && options.activation != Activation::relu)),
         shard_(std::move(shard)),
         sampler_(make_sampler(communicator, shard_, options)),
         network_(std::move(network)),
@@ -61,7 +59,6 @@ class AdversarialTask final : public Task {
   DistributedEnvelope& envelope() override { return envelope_; }
   Vector start() const override { return to_vector(network_.initial_parameters(sampler_.seed())); }
   std::vector<LayerLayout> layers() const override { return network_.layouts(); }
-  bool smooth() const override { return smooth_; }
 
   Scores score(const Vector& x, Index samples) override {
     samples = std::min(samples, shard_.total_rows);
@@ -112,7 +109,6 @@ class AdversarialTask final : public Task {
 
   Communicator& communicator_;
   double l2_;
-  bool smooth_;
   Shard shard_;
   Sampler sampler_;
   Network network_;

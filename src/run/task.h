@@ -22,8 +22,6 @@ class Task {
   virtual Vector start() const = 0;
   /// Empty unless x is a network's parameters.
   virtual std::vector<LayerLayout> layers() const { return {}; }
-  /// Whether f has continuous second derivatives.
-  virtual bool smooth() const { return true; }
   /// The figures of x on a stratified sample of the rows, or on all. It leaves the envelope alone.
   /// Collective.
   virtual Scores score(const Vector& x, Index samples) = 0;

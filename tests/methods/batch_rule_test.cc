@@ -37,11 +37,14 @@ TEST(VarianceRule, GoesStraightToAllRowsBeyondHalf) {
 }
 
 /// The same for a run with an average, of which thinning keeps `share` and whose budget affords `epochs`.
-Index settled_batch(double variance, double share, double epochs) {
+Index settled_batch(double variance, double share, double epochs, bool smooth = true) {
   constexpr Index kRows = 1000000;
-  const auto rule = make_batch_rule(
-      {.batch_rule = BatchRuleKind::variance, .batch = 64, .hessian_batch = 8, .averaging = 8},
-      {.rows = kRows});
+  const auto rule = make_batch_rule({.smooth = smooth,
+                                     .batch_rule = BatchRuleKind::variance,
+                                     .batch = 64,
+                                     .hessian_batch = 8,
+                                     .averaging = 8},
+                                    {.rows = kRows});
   const Vector x;
   for (Index iteration = 1; iteration <= 500; ++iteration) {
     const Index size = rule->sizes().gradient;
@@ -63,6 +66,24 @@ TEST(VarianceRule, DrawsMoreRowsWhenThinningKeepsFew) {
 TEST(VarianceRule, LeavesASmallBudgetItsIterations) {
   EXPECT_NEAR(settled_batch(1000, 1, 3), 3e6 / 6000, 32);
   EXPECT_NEAR(settled_batch(1000, 1, 1000), 1000 / 0.49, 64);
+}
+
+TEST(VarianceRule, TakesAllRowsOnlyOfASmoothProblem) {
+  EXPECT_EQ(settled_batch(1e9, 1, 1e4), 1000000);
+  EXPECT_EQ(settled_batch(1e9, 1, 1e4, false), 500000);
+}
+
+TEST(VarianceRule, KeepsAllRowsWhenTheyMakeTheBudgetLookSmaller) {
+  const auto rule = make_batch_rule(
+      {.batch_rule = BatchRuleKind::variance, .batch = 64, .hessian_batch = 8, .averaging = 8},
+      {.rows = 3000});
+  const Vector x;
+  for (Index iteration = 1; iteration <= 200; ++iteration) {
+    const Index size = rule->sizes().gradient;
+    const Gradient gradient{.norm = 1, .variance = 1e6, .samples = size, .kept = size};
+    rule->observe({iteration, 0, x, gradient, 8, nullptr, 0, 3000.0 * (iteration < 100 ? 400 : 200)}, {});
+  }
+  EXPECT_EQ(rule->sizes().gradient, 3000);
 }
 
 TEST(TheoremRule, GrowsBothBatchesAsTheStepShrinks) {
