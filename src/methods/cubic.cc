@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 
 #include "base/error.h"
 #include "methods/constants.h"
@@ -35,10 +36,14 @@ Effort Cubic::effort(Index batch) const {
 Cubic::Model Cubic::solve_model(const Iterate& iterate, const Draw& hessian_draw, Metric& metric, double eta,
                                 Vector& s) {
   const Effort hessian_effort = effort(iterate.gradient.samples);
+  // Among a network's many directions, a small batch always has some of clearly negative curvature. The
+  // metric stretches just those that no gradient has shown, so such curvature is followed only in polishing.
+  const bool doubtful = options_.metric == MetricKind::kronecker && !is_polishing(iterate.gradient.samples);
   const Operator schur = [&](const Vector& z) {
     metric.apply(z, s);
     Product product = envelope_.product(s, hessian_draw, hessian_effort);
     metric.apply(product.value, product.value);
+    if (doubtful && product.error > 0) product.error = std::numeric_limits<double>::infinity();
     return product;
   };
   InnerLimit limit = options_.subproblem_limit;
@@ -108,9 +113,10 @@ double Cubic::noisy_eta(const Iterate& iterate) {
   // One step's success says too little to lengthen the unmeasured ones after it.
   double eta = has_gaps(iterate) ? std::min(eta_.value(), options_.eta) : eta_.value();
   // A step's length goes with √η, which falls linearly so that the run ends calm. An average does that better
-  // for sampled steps, but exact ones must shrink for polishing to begin.
-  if (options_.averaging == 0 || iterate.gradient.samples == envelope_.total_rows())
-    eta *= std::pow(std::max(1 - iterate.spent, 1e-3), 2);
+  // for sampled steps on a line. Exact ones must shrink for polishing to begin.
+  const bool averaged =
+      options_.averaging > 0 && has_line_steps(options_) && iterate.gradient.samples < envelope_.total_rows();
+  if (!averaged) eta *= std::pow(std::max(1 - iterate.spent, 1e-3), 2);
   // A step disturbs only the samples that are still hard, so it may be the longer, the fewer they are.
   if (options_.thinning > 0) eta *= 0.4 / std::max(kept_.add(iterate.gradient.kept_share()), 0.01);
   return eta;
