@@ -16,7 +16,7 @@ namespace cubimax::HWY_NAMESPACE {
 HWY_INLINE void correlate_columns(Index rows, const float* expanded, const float* strip, Index stride,
                                   float* totals) {
   Vec sums[2 * kTaps];
-  CUBIMAX_UNROLL for (Index i = 0; i < 2 * kTaps; ++i) sums[i] = splat(0);
+  CUBIMAX_UNROLL for (Vec& sum : sums) sum = splat(0);
   const float* deltas[2] = {expanded, expanded + rows * kLanes};
   const float* inputs[2] = {strip, strip + stride * kLanes};
   for (Index y = 0; y < rows; y += 2) {
