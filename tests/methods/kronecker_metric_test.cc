@@ -24,7 +24,7 @@ TEST(LeadingSubspace, StaysOrthonormalAtAnyRank) {
       const Matrix x = dice.vector(n * rank).reshaped(n, rank) * dice.vector(n * rank).reshaped(rank, n);
       for (int step = 0; step < 3; ++step) learn(subspace, x);
       const Matrix q = subspace.basis().view().cast<double>();
-      EXPECT_LT(relative_gap(q * q.transpose(), Matrix::Identity(q.rows(), q.rows())), 1e-4)
+      EXPECT_LT(relative_gap(q * q.transpose(), Matrix::Identity(q.rows(), q.rows())), 1e-5)
           << n << " " << rank;
     }
   }
