@@ -7,7 +7,7 @@ target_include_directories(cubimax_objects PUBLIC . ../include)
 target_include_directories(cubimax_objects SYSTEM PRIVATE "${RANDOM123_INCLUDE_DIR}")
 target_compile_options(cubimax_objects PRIVATE ${cubimax_warnings} -fno-math-errno -fopenmp-simd)
 target_link_libraries(cubimax_objects
-  PUBLIC MPI::MPI_CXX Eigen3::Eigen fmt::fmt nlohmann_json::nlohmann_json ZLIB::ZLIB
+  PUBLIC MPI::MPI_CXX Eigen3::Eigen fmt::fmt nlohmann_json::nlohmann_json ZLIB::ZLIB Threads::Threads
   PRIVATE HDF5::HDF5 hwy::hwy)
 set_source_files_properties(base/version.cc PROPERTIES COMPILE_DEFINITIONS CUBIMAX_VERSION="${PROJECT_VERSION}")
 # Highway includes this file in itself, once per instruction set.

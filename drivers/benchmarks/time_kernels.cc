@@ -40,8 +40,8 @@ Shard random_images(Index rows) {
   for (Index i = 0; i < std::ssize(pixels); ++i) {
     pixels[i] = static_cast<std::uint8_t>(256 * stream.uniform(i));
   }
-  shard.features = pixels;
-  for (Index row = 0; row < rows; ++row) shard.labels.push_back(static_cast<std::int32_t>(row % 10));
+  shard.held = {shard.rows, shard.sample_size(), pixels};
+  for (Index row = 0; row < rows; ++row) shard.held.labels.push_back(static_cast<std::int32_t>(row % 10));
   return shard;
 }
 

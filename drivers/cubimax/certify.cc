@@ -3,6 +3,7 @@
 #include "kernels/denormals.h"
 #include "methods/constants.h"
 #include "methods/convergence.h"
+#include "reading_options.h"
 #include "run/finished_run.h"
 #include "run/summary.h"
 
@@ -22,6 +23,7 @@ void run_certify(Communicator& communicator, const Arguments& arguments) {
            "The Lipschitz constant of the Hessian of Phi, for the paper's measure mu (default: from the "
            "run's --lipschitz2, if any)");
   line.add("data", "DATA.h5", "The data set (default: the run's own)");
+  add_reading_options(line);
   if (!line.parse(communicator, arguments)) return;
 
   std::optional<Index> samples;
@@ -35,7 +37,8 @@ void run_certify(Communicator& communicator, const Arguments& arguments) {
     lipschitz = line.number<double>("lipschitz-phi", kPositive);
   });
   const FlushDenormals flush;
-  const FinishedRun run = open_run(communicator, line.operands().front(), line.value_or("data", ""), "train");
+  const FinishedRun run = open_run(communicator, line.operands().front(), line.value_or("data", ""), "train",
+                                   reading_settings(line));
   const SolverOptions& solver = run.options.solver;
   if (!lipschitz && solver.lipschitz2) lipschitz = lipschitz_phi(solver);
 

@@ -1,76 +1,45 @@
 #include "console.h"
 
-#include <fcntl.h>
-#include <sys/ioctl.h>
-#include <unistd.h>
-
 #include <algorithm>
-#include <cstdlib>
+#include <utility>
 
 #include "base/text.h"
 
 namespace cubimax {
 namespace {
 
-/// The width of the terminal that shows standard output, or 0 if it goes elsewhere. mpirun gives each rank a
-/// pseudo-terminal even when its own output goes to a file, so under mpirun it is the parent's that counts.
-int terminal_width() {
-  const char* terminal = std::getenv("TERM");
-  if (terminal != nullptr && std::string_view(terminal) == "dumb") return 0;
-  int descriptor = -1;
-  if (std::getenv("OMPI_COMM_WORLD_RANK") == nullptr) {
-    descriptor = dup(STDOUT_FILENO);
-  } else {
-    std::error_code ignored;
-    const std::string device =
-        std::filesystem::read_symlink(fmt::format("/proc/{}/fd/1", getppid()), ignored);
-    if (device.starts_with("/dev/")) descriptor = open(device.c_str(), O_WRONLY | O_NOCTTY | O_NONBLOCK);
-  }
-  if (descriptor < 0) return 0;
-  winsize size{};
-  const bool is_terminal = ioctl(descriptor, TIOCGWINSZ, &size) == 0;
-  close(descriptor);
-  if (!is_terminal) return 0;
-  return size.ws_col > 0 ? size.ws_col : 80;
-}
-
-std::string time_left(const IterationRecord& record) {
-  const auto seconds = static_cast<Index>(std::min(record.seconds * (1 - record.spent) / record.spent, 1e9));
-  if (seconds < 3600) return fmt::format("{}:{:02}", seconds / 60, seconds % 60);
-  return fmt::format("{}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60);
-}
-
 std::string batches(const IterationRecord& record) {
   if (record.hessian_batch == 0) return fmt::format("{}", record.gradient_batch);
   return fmt::format("{}/{}", record.gradient_batch, record.hessian_batch);
 }
 
-std::string bar_line(const IterationRecord& record) {
-  const std::string figures =
-      fmt::format("{:3.0f}%  Φ {:<9.4g} |g| {:<8.2g} batch {:<8} {} left", 100 * record.spent, record.phi,
-                  record.gradient_norm, batches(record), time_left(record));
-  const int terminal = terminal_width();
-  const int width = std::clamp((terminal > 0 ? terminal : 80) - static_cast<int>(figures.size()) - 4, 0, 30);
-  const int filled = static_cast<int>(record.spent * width);
-  return fmt::format("[{}{}] {}", std::string(filled, '#'), std::string(width - filled, '.'), figures);
+void describe_stream(const BlockPlan& plan, Index memory) {
+  fmt::print(
+      "The rows exceed --memory {}, and are streamed: each rank holds {} blocks of {} rows at a time.\n",
+      format_size(memory), plan.strata(), plan.block_rows());
+  if (!plan.splits_chunks()) return;
+  fmt::print(
+      "The file's chunks span more rows than that, and are read more than once. Smaller chunks or a "
+      "larger --memory would be faster.\n");
 }
 
 }  // namespace
-
-Console::Console(const std::string& style) {
-  if (style == "none") style_ = Style::none;
-  if (style == "bar" || (style.empty() && terminal_width() > 0)) style_ = Style::bar;
-}
 
 Console::~Console() {
   if (bar_open_) std::fputc('\n', stdout);
 }
 
-void Console::begin(const RunOptions& options, const SplitInfo& train, Index rows, Index variables, int ranks,
-                    const std::string& instruction_set) {
-  fmt::print("Solving {} by {}: {} rows of {}, {} variables, {} rank{}, {}\n",
-             option_text(options, "problem"), option_text(options, "method"), rows,
-             join(train.sample_shape, "x"), variables, ranks, ranks == 1 ? "" : "s", instruction_set);
+void Console::begin(const RunOptions& options, const RunSetup& setup) {
+  const SplitInfo& train = setup.train;
+  fmt::print("Solving {} by {}: {} {}rows of {}, {} variables, {} rank{}, {}\n",
+             option_text(options, "problem"), option_text(options, "method"), setup.rows,
+             train.nonzeros ? "sparse " : "", join(train.sample_shape, "x"), setup.variables, setup.ranks,
+             setup.ranks == 1 ? "" : "s", setup.instruction_set);
+  if (!train.origin().empty()) fmt::print("The features are {}.\n", train.origin());
+  if (options.problem == ProblemKind::auc) {
+    fmt::print("The positive class is {}, and the negative {}.\n", setup.classes[1], setup.classes[0]);
+  }
+  if (setup.plan != nullptr) describe_stream(*setup.plan, options.reading.memory.value_or(0));
   if (train.scale_assumed) {
     fmt::print("The images are 8-bit and have no scale attribute, so they are divided by 255.\n");
   }
@@ -84,14 +53,15 @@ void Console::notify(const IterationRecord& record, const Vector& /*x*/) {
 
 void Console::show() {
   shown_iteration_ = last_.iteration;
-  if (style_ == Style::bar) {
-    fmt::print("\r{}\x1b[K", bar_line(last_));
+  const std::string left = time_left(last_.seconds, last_.spent);
+  if (style_ == ProgressStyle::bar) {
+    draw_bar(last_.spent, fmt::format("Φ {:<9.4g} |g| {:<8.2g} batch {:<8} {} left", last_.phi,
+                                      last_.gradient_norm, batches(last_), left));
     bar_open_ = true;
     next_seconds_ = last_.seconds + 0.1;
-  } else if (style_ == Style::lines) {
+  } else if (style_ == ProgressStyle::lines) {
     fmt::print("iteration {:<7} {:7.1f} s  phi {:<12.6g} gradient {:<9.3g} batch {:<9} {} left\n",
-               last_.iteration, last_.seconds, last_.phi, last_.gradient_norm, batches(last_),
-               time_left(last_));
+               last_.iteration, last_.seconds, last_.phi, last_.gradient_norm, batches(last_), left);
     next_seconds_ = last_.seconds + std::clamp(last_.seconds / 10, 2.0, 60.0);
   }
   std::fflush(stdout);
@@ -100,7 +70,7 @@ void Console::show() {
 void Console::evaluating() {
   if (shown_iteration_ != last_.iteration) show();
   if (std::exchange(bar_open_, false)) fmt::print("\n");
-  if (style_ != Style::none) fmt::print("Evaluating the result\n");
+  if (style_ != ProgressStyle::none) fmt::print("Evaluating the result\n");
   std::fflush(stdout);
 }
 

@@ -4,7 +4,6 @@
 #include <fstream>
 
 #include "base/text.h"
-#include "io/data_file.h"
 #include "io/run_folder.h"
 
 namespace cubimax {
@@ -33,6 +32,10 @@ void describe_summary(const std::string& path, const StoredSummary& summary) {
     fmt::print("  test       Φ {:.6g}, clean accuracy {:.4f}, robust accuracy {:.4f}\n",
                summary.number("test/phi"), summary.number("test/accuracy"),
                summary.number("test/robust_accuracy"));
+  } else if (summary.numbers.contains("test/auc") && std::isnan(summary.number("test/auc"))) {
+    fmt::print("  test       no AUC, which needs rows of both classes and finite scores\n");
+  } else if (summary.numbers.contains("test/auc")) {
+    fmt::print("  test       Φ {:.9g}, AUC {:.5f}\n", summary.number("test/phi"), summary.number("test/auc"));
   } else if (summary.numbers.contains("test/phi")) {
     fmt::print("  test       Φ {:.9g}\n", summary.number("test/phi"));
   }
@@ -44,28 +47,34 @@ void describe_summary(const std::string& path, const StoredSummary& summary) {
   }
   fmt::print("  solve      {:.2f} s: compute {:.0f}%, communication {:.0f}%, serial {:.0f}%\n",
              seconds("solve"), percent("compute"), percent("communication"), percent("serial"));
+  if (summary.numbers.contains("seconds/stalled") && seconds("stalled") > 0) {
+    fmt::print("  streaming  {:.0f}% of the solve waited for rows\n", percent("stalled"));
+  }
   fmt::print("  besides    I/O {:.2f} s, evaluation {:.2f} s\n", seconds("io"), seconds("evaluation"));
 }
 
 }  // namespace
 
-void describe_data(const std::string& path) {
+void describe_data(const std::string& path, const DataOptions& options) {
   constexpr std::size_t kShownClasses = 20;
   Communicator alone = Communicator::self();
-  DataFile data(alone, path);
-  Classes classes = data.has_split("train") && data.split("train").labelled ? data.classes() : Classes();
+  DataFile data(alone, path, options);
+  Classes classes = data.has_split("train") && data.split("train").labelled() ? data.classes() : Classes();
 
   fmt::print("{}\n", path);
   for (const SplitInfo& split : data.splits()) {
-    fmt::print("  {:9}{} rows of {} {}{}{}\n", split.name, split.rows, join(split.sample_shape, "x"),
-               split.type, scale_text(split), split.labelled ? "" : ", no labels");
+    fmt::print("  {:9}{} rows of {} {}{}{}{}\n", split.name, split.rows, join(split.sample_shape, "x"),
+               split.type, split.nonzeros ? fmt::format(", sparse with {} nonzeros", *split.nonzeros) : "",
+               scale_text(split), split.labelled() ? "" : ", no labels");
+    if (!split.origin().empty()) fmt::print("           from {}\n", split.origin());
   }
   const std::size_t count = classes.size();
   if (count > kShownClasses) {
     classes.resize(kShownClasses);
     classes.emplace_back("...");
   }
-  if (count > 0) fmt::print("  classes  {}: {}\n", count, join(classes, ", "));
+  if (count > 0)
+    fmt::print("  classes  {}: {}{}\n", count, join(classes, ", "), count == 2 ? " (positive)" : "");
 }
 
 void describe_run(const std::string& path) {

@@ -2,10 +2,12 @@
 
 #include <string>
 
+#include "io/data_file.h"
+
 namespace cubimax {
 
 /// Prints a data set's splits and classes.
-void describe_data(const std::string& path);
+void describe_data(const std::string& path, const DataOptions& options = {});
 
 /// Prints a run's result and where its time went, or how far it has come.
 void describe_run(const std::string& path);

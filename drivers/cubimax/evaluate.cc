@@ -1,5 +1,6 @@
 #include "command_line.h"
 #include "kernels/denormals.h"
+#include "reading_options.h"
 #include "run/finished_run.h"
 #include "run/summary.h"
 
@@ -14,12 +15,14 @@ void run_evaluate(Communicator& communicator, const Arguments& arguments) {
   line.expect_operands("a run folder", 1, 1);
   line.add("data", "DATA.h5", "The data set (default: the run's own)");
   line.add("split", "NAME", "train or test (default: test, if the data set has one)");
+  add_reading_options(line);
   if (!line.parse(communicator, arguments)) return;
 
   std::string split;
   communicator.agree([&] { split = line.one_of("split", {"train", "test"}); });
   const FlushDenormals flush;
-  const FinishedRun run = open_run(communicator, line.operands().front(), line.value_or("data", ""), split);
+  const FinishedRun run = open_run(communicator, line.operands().front(), line.value_or("data", ""), split,
+                                   reading_settings(line));
   const Scores scores = run.task->score(run.x, kAllRows);
   if (communicator.is_root()) fmt::print("{}", to_json(scores));
 }

@@ -2,6 +2,7 @@
 
 #include "command_line.h"
 #include "describe.h"
+#include "reading_options.h"
 
 namespace cubimax {
 
@@ -9,13 +10,16 @@ void run_info(Communicator& communicator, const Arguments& arguments) {
   CommandLine line("info", "DATA.h5|RUN", "Describes a data set, or a run's result and where its time went.",
                    "cubimax info mnist.h5");
   line.expect_operands("a data set or a run folder", 1, 1);
+  add_reading_options(line);
   if (!line.parse(communicator, arguments)) return;
 
   communicator.on_root([&] {
     const std::string& path = line.operands().front();
     std::error_code ignored;
     if (std::filesystem::is_directory(path, ignored)) return describe_run(path);
-    describe_data(path);
+    RunOptions options;
+    apply_settings(reading_settings(line), options);
+    describe_data(path, options.reading);
   });
 }
 

@@ -13,11 +13,11 @@ namespace {
 /// The defaults of runs that between them differ in every default that isn't fixed.
 std::vector<RunOptions> varied_defaults() {
   std::vector<RunOptions> runs;
-  for (const char* problem : {"synthetic", "adversarial"}) {
+  for (const char* problem : {"synthetic", "adversarial", "auc"}) {
     for (const std::string method : {"cubic", "cubic-inexact", "cubic-stochastic", "adam", "cn"}) {
-      const bool images = method == "adam";
+      const std::vector<Index> shape(method == "adam" ? 2 : 1, 28);
       runs.push_back(resolve_settings(
-          {{"problem", problem}, {"method", method}, {"data", problem}, {"output", problem}}, images));
+          {{"problem", problem}, {"method", method}, {"data", problem}, {"output", problem}}, shape));
     }
   }
   return runs;
@@ -25,15 +25,14 @@ std::vector<RunOptions> varied_defaults() {
 
 /// The option's default, if it is the same in every run.
 std::string fixed_default(const std::string& name, const std::vector<RunOptions>& runs) {
-  if (name == "method") return option_text({}, name);
+  if (name == "method") return option_text(runs.front(), name);
   std::set<std::string> values;
   for (const RunOptions& options : runs) values.insert(option_text(options, name));
   return values.size() == 1 ? *values.begin() : "";
 }
 
 std::string help_text(const OptionSpec& spec, const std::vector<RunOptions>& runs) {
-  std::string text = spec.help;
-  if (spec.binding.expected.starts_with("one of")) text += ": " + spec.binding.expected;
+  std::string text = spec.full_help();
   if (const std::string value = fixed_default(spec.name, runs); !value.empty()) {
     text += fmt::format(" (default {})", value);
   }
@@ -54,14 +53,13 @@ void run_solve(Communicator& communicator, const Arguments& arguments) {
   }
   line.add("config", "FILE", "Any of the options above as INI; the command line wins", "This command");
   line.add("overwrite", "", "Replace a finished run", "This command");
-  line.add("progress", "NAME", "bar, lines or none (default: a bar on a terminal, else lines)",
-           "This command");
+  add_progress_option(line, "This command");
   if (!line.parse(communicator, arguments)) return;
 
   std::vector<Setting> settings;
-  std::string progress;
+  ProgressStyle progress{};
   communicator.agree([&] {
-    progress = line.one_of("progress", {"bar", "lines", "none"});
+    progress = progress_style(line);
     if (line.has("config")) settings = read_settings(line.required("config"));
     for (const OptionSpec& spec : option_table()) {
       if (line.has(spec.name)) settings.push_back({spec.name, line.value_or(spec.name, "")});

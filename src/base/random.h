@@ -22,6 +22,9 @@ enum class Purpose : std::uint32_t {
   metric_basis = 11,
   gradient_thinning = 12,
   hessian_thinning = 13,
+  window_start = 14,
+  window_row = 15,
+  score_sample = 16,
 };
 
 /// A counter-based generator (Philox): any rank can compute any entry, and there is no state to save.

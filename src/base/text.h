@@ -2,8 +2,10 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <charconv>
 #include <optional>
+#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -31,6 +33,29 @@ inline std::string_view trim(std::string_view text) {
     }
   }
   return text;
+}
+
+/// With ASCII letters in lower case.
+inline std::string lower_case(std::string_view text) {
+  std::string lower(text);
+  for (char& c : lower) c = c >= 'A' && c <= 'Z' ? static_cast<char>(c - 'A' + 'a') : c;
+  return lower;
+}
+
+/// The start of a text, in quotes and on one line, for a message.
+inline std::string excerpt(std::string_view text) {
+  std::size_t size = std::min<std::size_t>(text.size(), 40);
+  while (size > 0 && size < text.size() && (text[size] & 0xC0) == 0x80) --size;  // within a character
+  std::string shown(text.substr(0, size));
+  for (char& c : shown) c = static_cast<unsigned char>(c) < ' ' ? ' ' : c;
+  return fmt::format("\"{}{}\"", shown, size < text.size() ? "..." : "");
+}
+
+/// The first `most` items, and how many others there are.
+template <class Items>
+std::string join_some(const Items& items, std::size_t most) {
+  if (items.size() <= most) return join(items, ", ");
+  return fmt::format("{} and {} more", join(std::span(items).first(most), ", "), items.size() - most);
 }
 
 /// The trimmed pieces between separators, empty ones included.

@@ -38,8 +38,8 @@ Gradient& DistributedEnvelope::gradient_from_sums(const Draw& draw) {
   gradient_.phi = (sums_[Tally::start_value] + sums_[Tally::value]) / samples;
   gradient_.g = sums_.vector().head(size()) * (1 / samples);
   if (l2_ > 0) {
-    gradient_.phi += l2_ / 2 * x_.squaredNorm();
-    gradient_.g += l2_ * x_;
+    gradient_.phi += l2_ / 2 * x_.head(decayed()).squaredNorm();
+    gradient_.g.head(decayed()) += l2_ * x_.head(decayed());
   }
   gradient_.norm = gradient_.g.norm();
   gradient_.variance = sums_[Tally::spread] / sums_[Tally::pairs];
@@ -52,7 +52,8 @@ Gradient& DistributedEnvelope::gradient_from_sums(const Draw& draw) {
 }
 
 Product& DistributedEnvelope::product_from_sums(const Vector& v, const Draw& draw) {
-  product_.value = sums_.vector().head(size()) / static_cast<double>(draw.size) + l2_ * v;
+  product_.value = sums_.vector().head(size()) / static_cast<double>(draw.size);
+  product_.value.head(decayed()) += l2_ * v.head(decayed());
   product_.error = standard_error(sums_[Tally::probe_spread] / sums_[Tally::pairs], draw);
   return product_;
 }
@@ -61,7 +62,7 @@ Change DistributedEnvelope::change_from_sums(const Vector& x, const Draw& draw, 
   const auto samples = static_cast<double>(draw.size);
   const double mean = sums_[Tally::value] / samples;
   const double variance = (sums_[Tally::value_squares] - samples * mean * mean) / (samples - 1);
-  return {.mean = mean + l2_ / 2 * (x - x_).dot(x + x_),
+  return {.mean = mean + l2_ / 2 * (x - x_).head(decayed()).dot((x + x_).head(decayed())),
           .sampling_error = standard_error(variance, draw),
           .rounding_error = epsilon * (1 + sums_[Tally::magnitude] / samples),
           .scatter = std::sqrt(std::max(0.0, sums_[Tally::scatter] / samples - mean * mean))};

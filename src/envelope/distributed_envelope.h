@@ -15,8 +15,9 @@ class DistributedEnvelope : public Envelope {
   virtual Vector shared_y() const { return {}; }
 
  protected:
-  DistributedEnvelope(Communicator& communicator, const Sampler& sampler, double l2)
-      : communicator_(communicator), sampler_(sampler), l2_(l2) {}
+  /// The decay spares the last `undecayed` entries of x.
+  DistributedEnvelope(Communicator& communicator, const Sampler& sampler, double l2, Index undecayed = 0)
+      : communicator_(communicator), sampler_(sampler), l2_(l2), undecayed_(undecayed) {}
 
   /// Clears `sums_`, lets `local` fill them from this rank's samples, and adds all ranks' in one allreduce.
   template <class Local>
@@ -41,7 +42,10 @@ class DistributedEnvelope : public Envelope {
   void reduce_with(Index size, const std::function<void()>& local);
   double standard_error(double variance, const Draw& draw) const;
 
+  Index decayed() const { return size() - undecayed_; }
+
   double l2_;
+  Index undecayed_;
   Gradient gradient_;
   Product product_;
 };

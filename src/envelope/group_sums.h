@@ -37,7 +37,7 @@ class GroupSums {
   void reset(Index size);
 
   void add(Tally tally, double amount) { values_[size_ + static_cast<Index>(tally)] += amount; }
-  void add(const Vector& sum) { values_.head(size_) += sum; }
+  void add(const Vector& sum, Index first) { values_.segment(first, sum.size()) += sum; }
   /// Adds the sums of two groups and clears them. If there is a probe, it has the vector's size.
   template <class T>
   void add_pair(const GroupPair& pair, std::span<T> even, std::span<T> odd, const Vector* probe);

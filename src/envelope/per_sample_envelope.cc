@@ -10,7 +10,7 @@ constexpr std::array kAllTerms = {SampleTile::kGradient, SampleTile::kFirst, Sam
 }  // namespace
 
 PerSampleEnvelope::PerSampleEnvelope(Communicator& communicator, const Sampler& sampler, double l2,
-                                     PerSampleProblem& problem, Index cache_bytes)
+                                     PerSampleProblem& problem, Index cache_bytes, Index y_bytes)
     : DistributedEnvelope(communicator, sampler, l2),
       problem_(problem),
       lanes_(problem.kernels().lanes()),
@@ -18,13 +18,15 @@ PerSampleEnvelope::PerSampleEnvelope(Communicator& communicator, const Sampler& 
       ascent_(problem, solver_),
       tile_(problem.make_tile()),
       cached_tiles_(cache_bytes / tile_->bytes()),
+      tiles_with_y_(cached_tiles_ + y_bytes / (std::ssize(tile_->y()) * Index{sizeof(float)})),
       coupling_(tile_->y().size()) {
   for (Tile& group : groups_) group.resize(SampleTile::kTerms * problem.x_size());
 }
 
-void PerSampleEnvelope::draw_batch(const Draw& draw, ValuedBatch& batch) {
+void PerSampleEnvelope::draw_batch(const Draw& draw, Index piece, ValuedBatch& batch) {
   constexpr Index kLongestStretch = 128;  // It bounds the rounding error of a float32 sum.
-  sampler_.draw(draw, kLongestStretch, batch);
+  sampler_.draw(draw, kLongestStretch, batch, piece);
+  sampler_.hold(batch);
   batch.empty_pairs = 0;
   batch.samples.clear();
   batch.samples.resize(batch.rows.size());
@@ -128,8 +130,26 @@ void PerSampleEnvelope::begin_correction(Index count, const Effort& effort) {
   sums_.add(Tally::products, static_cast<double>(count));
 }
 
-const Gradient& PerSampleEnvelope::gradient(const Vector& x, const Draw& draw, const Effort& effort) {
+void PerSampleEnvelope::add_gradient_tile(Range samples, const Effort& effort) {
   const bool corrected = effort.coupling == Coupling::total_derivative;
+  ValuedBatch& batch = gradient_batch_;
+  batch.keep_values(samples, ascend_for_gradient(samples, effort));
+  const LaneValues factors = batch.factors(samples);
+  const LaneValues importance = tile_->importance();
+  for (Index lane = 0; lane < samples.size(); ++lane) {
+    const ValuedBatch::Sample& sample = batch.samples[samples.begin + lane];
+    sums_.add(Tally::value, sample.factor * (static_cast<double>(sample.value) - sample.start));
+    sums_.add(Tally::importance_squares, factors[lane] * importance[lane] * importance[lane]);
+  }
+  tile_->take_gradient_x(factors);
+  if (corrected) {
+    begin_correction(samples.size(), effort);
+    tile_->take_product_x(factors);
+  }
+  sum_groups(batch, samples, *tile_, std::span(kAllTerms).first(corrected ? 3 : 1), nullptr);
+}
+
+const Gradient& PerSampleEnvelope::gradient(const Vector& x, const Draw& draw, const Effort& effort) {
   reduce(size(), [&] {
     if (effort.coupling == Coupling::follow_ridge) {
       const Vector& previous = x_.size() > 0 ? x_ : x;
@@ -139,26 +159,13 @@ const Gradient& PerSampleEnvelope::gradient(const Vector& x, const Draw& draw, c
     x_ = x;
     problem_.pack(x, point_);
     hessian_effort_.reset();
-    ValuedBatch& batch = gradient_batch_;
-    draw_batch(draw, batch);
-    for_each_tile(batch, [&](Range samples) {
-      batch.keep_values(samples, ascend_for_gradient(samples, effort));
-      const LaneValues factors = batch.factors(samples);
-      const LaneValues importance = tile_->importance();
-      for (Index lane = 0; lane < samples.size(); ++lane) {
-        const ValuedBatch::Sample& sample = batch.samples[samples.begin + lane];
-        sums_.add(Tally::value, sample.factor * (static_cast<double>(sample.value) - sample.start));
-        sums_.add(Tally::importance_squares, factors[lane] * importance[lane] * importance[lane]);
-      }
-      tile_->take_gradient_x(factors);
-      if (corrected) {
-        begin_correction(samples.size(), effort);
-        tile_->take_product_x(factors);
-      }
-      sum_groups(batch, samples, *tile_, std::span(kAllTerms).first(corrected ? 3 : 1), nullptr);
-    });
-    sums_.add(Tally::pairs, static_cast<double>(batch.empty_pairs));
-    sums_.add(Tally::gradients, static_cast<double>(batch.rows.size()));
+    sampler_.advance(draw);
+    for (Index piece = 0; piece < sampler_.pieces(draw); ++piece) {
+      draw_batch(draw, piece, gradient_batch_);
+      for_each_tile(gradient_batch_, [&](Range samples) { add_gradient_tile(samples, effort); });
+      sums_.add(Tally::pairs, static_cast<double>(gradient_batch_.empty_pairs));
+      sums_.add(Tally::gradients, static_cast<double>(gradient_batch_.rows.size()));
+    }
   });
   return gradient_from_sums(draw);
 }
@@ -172,34 +179,52 @@ SampleTile& PerSampleEnvelope::prepare_hessian_tile(Range samples, const Effort&
   SampleTile& tile = kept.passes ? *kept.passes : *tile_;
   load(tile, point_, hessian_batch_, samples);
   hessian_batch_.keep_values(samples, ascent_.run(tile, samples.size(), effort));
-  if (!kept.passes) kept.y = tile.y();
+  if (!kept.passes && index < tiles_with_y_) kept.y = tile.y();
 
   kept.spectra = ascent_.spectra(tile, samples.size(), effort.solve);
-  for (Index lane = 0; lane < samples.size(); ++lane) {
-    if (kept.spectra.least[lane] <= 0) sums_.add(Tally::nonconcave, 1);
-  }
-  sums_.add(Tally::examined, static_cast<double>(samples.size()));
   return tile;
 }
 
-SampleTile& PerSampleEnvelope::revisit_hessian_tile(Range samples) {
+void PerSampleEnvelope::count_examined(Index samples, const LaneSpectra& spectra) {
+  for (Index lane = 0; lane < samples; ++lane) {
+    if (spectra.least[lane] <= 0) sums_.add(Tally::nonconcave, 1);
+  }
+  sums_.add(Tally::examined, static_cast<double>(samples));
+}
+
+SampleTile& PerSampleEnvelope::revisit_hessian_tile(Range samples, const Effort& effort) {
   const HessianTile& kept = hessian_tiles_[samples.begin / lanes_];
   if (kept.passes) return *kept.passes;
   load(*tile_, point_, hessian_batch_, samples);
-  tile_->y() = kept.y;
-  tile_->evaluate();
+  if (kept.y.empty()) {
+    ascent_.run(*tile_, samples.size(), effort);
+  } else {
+    tile_->y() = kept.y;
+    tile_->evaluate();
+  }
   return *tile_;
 }
 
 template <class Visit>
 void PerSampleEnvelope::for_each_hessian_tile(const Draw& draw, const Effort& effort, Visit visit) {
-  const bool prepared = hessian_effort_ == effort && hessian_batch_.draw == draw;
-  if (!prepared) draw_batch(draw, hessian_batch_);
+  const bool seen = hessian_effort_ == effort && hessian_batch_.draw == draw;
+  const bool prepared = seen && sampler_.pieces(draw) == 1;
   hessian_effort_ = effort;
-  for_each_tile(hessian_batch_, [&](Range samples) {
-    SampleTile& tile = prepared ? revisit_hessian_tile(samples) : prepare_hessian_tile(samples, effort);
-    visit(tile, samples, hessian_tiles_[samples.begin / lanes_].spectra);
-  });
+  for (Index piece = 0; piece < sampler_.pieces(draw); ++piece) {
+    if (prepared) {
+      sampler_.hold(hessian_batch_);
+    } else {
+      draw_batch(draw, piece, hessian_batch_);
+    }
+    for_each_tile(hessian_batch_, [&](Range samples) {
+      SampleTile& tile =
+          prepared ? revisit_hessian_tile(samples, effort) : prepare_hessian_tile(samples, effort);
+      const LaneSpectra& spectra = hessian_tiles_[samples.begin / lanes_].spectra;
+      if (!seen) count_examined(samples.size(), spectra);
+      visit(tile, samples, spectra);
+    });
+    sums_.add(Tally::pairs, static_cast<double>(hessian_batch_.empty_pairs));
+  }
 }
 
 const Product& PerSampleEnvelope::product(const Vector& v, const Draw& draw, const Effort& effort) {
@@ -211,9 +236,8 @@ const Product& PerSampleEnvelope::product(const Vector& v, const Draw& draw, con
       tile.extend_product(solver_.solve(tile, samples.size(), spectra, coupling_, effort));
       tile.take_product_x(hessian_batch_.factors(samples));
       sum_groups(hessian_batch_, samples, tile, std::span(kAllTerms).last(2), &v);
+      sums_.add(Tally::products, 2 * static_cast<double>(samples.size()));
     });
-    sums_.add(Tally::pairs, static_cast<double>(hessian_batch_.empty_pairs));
-    sums_.add(Tally::products, 2 * static_cast<double>(hessian_batch_.rows.size()));
   });
   return product_from_sums(v, draw);
 }
@@ -235,17 +259,29 @@ InnerBounds PerSampleEnvelope::inner_bounds(const Draw& draw, const Effort& effo
 
 Change PerSampleEnvelope::change(const Vector& x, const Draw& draw, const Effort& effort) {
   reduce(0, [&] {
-    const ValuedBatch& batch =
-        draw.purpose == gradient_batch_.draw.purpose ? gradient_batch_ : hessian_batch_;
+    ValuedBatch& batch = draw.purpose == gradient_batch_.draw.purpose ? gradient_batch_ : hessian_batch_;
+    const Draw drawn = batch.draw;
+    const bool valued = sampler_.pieces(drawn) == 1;
     problem_.pack(x, argument_);
-    for_each_tile(batch, [&](Range samples) {
-      load(*tile_, argument_, batch, samples);
-      const LaneValues values = ascent_.run(*tile_, samples.size(), effort);
-      for (Index lane = 0; lane < samples.size(); ++lane) {
-        const ValuedBatch::Sample& sample = batch.samples[samples.begin + lane];
-        add_change(sample.value, values[lane], sample.factor);
+    for (Index piece = 0; piece < sampler_.pieces(drawn); ++piece) {
+      if (valued) {
+        sampler_.hold(batch);
+      } else {
+        draw_batch(drawn, piece, batch);
       }
-    });
+      for_each_tile(batch, [&](Range samples) {
+        const auto values_at = [&](const Tile& point) {
+          load(*tile_, point, batch, samples);
+          return ascent_.run(*tile_, samples.size(), effort);
+        };
+        if (!valued) batch.keep_values(samples, values_at(point_));
+        const LaneValues values = values_at(argument_);
+        for (Index lane = 0; lane < samples.size(); ++lane) {
+          const ValuedBatch::Sample& sample = batch.samples[samples.begin + lane];
+          add_change(sample.value, values[lane], sample.factor);
+        }
+      });
+    }
   });
   // An ascent leaves a share of its gain that goes with the square of its residual.
   const double unfinished = 0.01 * effort.ascent.tolerance * effort.ascent.tolerance;

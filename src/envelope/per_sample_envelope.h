@@ -12,9 +12,12 @@ namespace cubimax {
 /// its rank, so a gradient, a Schur product and a change each cost one allreduce.
 class PerSampleEnvelope final : public DistributedEnvelope {
  public:
-  /// A Hessian batch's forward and backward passes are kept up to `cache_bytes`, and redone beyond.
+  static constexpr Index kCacheBytes = Index{64} << 20U;
+
+  /// A Hessian batch's forward and backward passes are kept up to `cache_bytes`, and its further y_i up to
+  /// `y_bytes`. The rest is redone for each product, and so is all of a batch that comes in pieces.
   PerSampleEnvelope(Communicator& communicator, const Sampler& sampler, double l2, PerSampleProblem& problem,
-                    Index cache_bytes = Index{64} << 20U);
+                    Index cache_bytes = kCacheBytes, Index y_bytes = kCacheBytes);
 
   Index size() const override { return problem_.x_size(); }
   Index inner_size() const override { return total_rows() * problem_.y_size(); }
@@ -27,11 +30,12 @@ class PerSampleEnvelope final : public DistributedEnvelope {
   /// What a tile of the Hessian batch keeps from one product to the next.
   struct HessianTile {
     std::unique_ptr<SampleTile> passes;  ///< Null beyond the cache,
-    Tile y;                              ///< where only the ascent's result is kept.
+    Tile y;                              ///< where only the ascent's result is kept, or else nothing.
     LaneSpectra spectra;
   };
 
-  void draw_batch(const Draw& draw, ValuedBatch& batch);
+  /// Draws a piece, and holds its rows.
+  void draw_batch(const Draw& draw, Index piece, ValuedBatch& batch);
   /// Evaluates every sample at its start, and keeps each with a chance that follows its importance.
   void thin(ValuedBatch& batch);
   bool is_thinned(const Draw& draw) const { return draw.threshold > 0 && draw.size < total_rows(); }
@@ -45,13 +49,15 @@ class PerSampleEnvelope final : public DistributedEnvelope {
   void load(SampleTile& tile, const Tile& x, const Batch& batch, Range samples) const;
   /// Brings the working tile to y's value for a gradient, and returns f_i there.
   LaneValues ascend_for_gradient(Range samples, const Effort& effort);
+  void add_gradient_tile(Range samples, const Effort& effort);
   /// Begins the working tile's product −H12 H22⁻¹ ∇2 f.
   void begin_correction(Index count, const Effort& effort);
   /// Calls `visit(tile, samples, spectra)` with each tile of the Hessian batch, ready for products.
   template <class Visit>
   void for_each_hessian_tile(const Draw& draw, const Effort& effort, Visit visit);
   SampleTile& prepare_hessian_tile(Range samples, const Effort& effort);
-  SampleTile& revisit_hessian_tile(Range samples);
+  void count_examined(Index samples, const LaneSpectra& spectra);
+  SampleTile& revisit_hessian_tile(Range samples, const Effort& effort);
 
   PerSampleProblem& problem_;
   Index lanes_;
@@ -59,7 +65,8 @@ class PerSampleEnvelope final : public DistributedEnvelope {
   LaneAscent ascent_;
   std::unique_ptr<SampleTile> tile_;
   Index cached_tiles_;
-  Tile point_;  ///< Packed, as are the next two.
+  Index tiles_with_y_;  ///< The cached ones included.
+  Tile point_;          ///< Packed, as are the next two.
   Tile previous_point_;
   Tile argument_;
   Tile coupling_;

@@ -30,17 +30,47 @@ Index Sampler::row_of(const Draw& draw, Index j, bool stratified) const {
   return stratified ? scaled_floor(j, total, offset, draw.size) : offset;
 }
 
-void Sampler::draw(const Draw& draw, Index stretch, Batch& batch) const {
+Index Sampler::own_share(const Draw& draw) const {
+  return scaled_floor(draw.size, partition_.rows_of(rank_).size(), total_rows() - 1, total_rows());
+}
+
+Sampler::Access Sampler::access(const Draw& draw) const {
+  if (stream_ == nullptr) return Access::memory;
+  if (draw.size == total_rows()) return Access::slices;
+  if (draw.purpose == Purpose::final_batch) {
+    return own_share(draw) < stream_->plan().most_picked() ? Access::picked : Access::slices;
+  }
+  return own_share(draw) <= stream_->plan().window_rows() ? Access::window : Access::slices;
+}
+
+void Sampler::advance(const Draw& draw) const {
+  if (stream_ != nullptr && draw.purpose == Purpose::gradient_batch) stream_->count_draw(own_share(draw));
+}
+
+void Sampler::hold(const Batch& batch) const {
+  const Access way = access(batch.draw);
+  if (way == Access::window) stream_->hold_window();
+  if (way == Access::picked) stream_->hold_picked(batch.rows);
+  if (way == Access::slices) stream_->hold_slice(batch.piece);
+}
+
+void Sampler::draw(const Draw& draw, Index stretch, Batch& batch, Index piece) const {
   // Figures that are reported rest on the better sample, whatever the solve drew.
   const bool stratified =
       sampling_ == Sampling::stratified || draw.size == total_rows() || draw.purpose == Purpose::final_batch;
+  const Access way = access(draw);
+  const Range within = way == Access::slices ? stream_->plan().slice(piece) : partition_.rows_of(rank_);
+  const RandomStream fractions{seed_, Purpose::window_row, draw.iteration};
   batch.draw = draw;
+  batch.piece = piece;
   batch.rows.clear();
   batch.pairs.clear();
   std::vector<Index>& rows = batch.block_rows;
   const Range blocks = partition_.blocks_of(rank_);
   for (Index block = blocks.begin; block < blocks.end; ++block) {
-    const Range own{partition_.first_row(block), partition_.first_row(block + 1)};
+    const Range own{std::max(within.begin, partition_.first_row(block)),
+                    std::min(within.end, partition_.first_row(block + 1))};
+    if (own.size() <= 0) continue;
     Range candidates{0, draw.size};
     if (stratified) {
       candidates = {scaled_floor(own.begin, draw.size, 0, total_rows()),
@@ -48,9 +78,10 @@ void Sampler::draw(const Draw& draw, Index stretch, Batch& batch) const {
     }
     rows.clear();
     for (Index j = candidates.begin; j < candidates.end; ++j) {
-      if (const Index row = row_of(draw, j, stratified); row >= own.begin && row < own.end) {
-        rows.push_back(row);
-      }
+      const Index row = row_of(draw, j, stratified);
+      if (!own.contains(row)) continue;
+      const Index key = j * 256 + static_cast<Index>(draw.purpose);
+      rows.push_back(way == Access::window ? stream_->stand_in(row, fractions.uniform(key)) : row);
     }
     add_pairs(rows, stretch, batch);
   }

@@ -3,6 +3,7 @@
 #include <vector>
 
 #include "base/random.h"
+#include "io/row_stream.h"
 #include "parallel/partition.h"
 
 namespace cubimax {
@@ -30,9 +31,10 @@ struct GroupPair {
   Index odds = 0;
 };
 
-/// One rank's part of a batch.
+/// One rank's part of a batch, or one piece of that part.
 struct Batch {
   Draw draw;
+  Index piece = 0;
   std::vector<Index> rows;
   std::vector<GroupPair> pairs;   ///< They cover `rows`, in order.
   std::vector<Index> block_rows;  ///< Scratch space for the sampler.
@@ -44,24 +46,54 @@ enum class Sampling {
 };
 
 /// Either way the mean is unbiased, B = N is the whole set, and each rank finds its own samples alone.
+///
+/// A streamed shard serves a batch that fits its window with stand-ins from there. Any other batch, and any
+/// for a reported figure, has the same rows as in memory; if they don't fit at once, it comes in *pieces*.
 class Sampler {
  public:
-  Sampler(const Partition& partition, int rank, std::uint64_t seed, Sampling sampling = Sampling::stratified)
-      : partition_(partition), rank_(rank), seed_(seed), sampling_(sampling) {}
+  Sampler(const Partition& partition, int rank, std::uint64_t seed, Sampling sampling = Sampling::stratified,
+          RowStream* stream = nullptr)
+      : partition_(partition), rank_(rank), seed_(seed), sampling_(sampling), stream_(stream) {}
 
   Index total_rows() const { return partition_.rows(); }
   std::uint64_t seed() const { return seed_; }
 
-  /// `stretch` consecutive samples at most make a pair of groups.
-  void draw(const Draw& draw, Index stretch, Batch& batch) const;
+  /// Announces a gradient's draw. The window may change here, and nowhere else.
+  void advance(const Draw& draw) const;
+  /// This rank's own number, as no piece involves another rank.
+  Index pieces(const Draw& draw) const {
+    return access(draw) == Access::slices ? stream_->plan().slices() : 1;
+  }
+  /// `stretch` consecutive samples at most make a pair of groups. It reads no row.
+  void draw(const Draw& draw, Index stretch, Batch& batch, Index piece = 0) const;
+  /// Makes the batch's rows available in the shard, until the next call. It may throw on a bad row.
+  void hold(const Batch& batch) const;
+
+  /// Calls `visit(rows)` on each piece of a draw, while it is held.
+  template <class Visit>
+  void for_each_piece(const Draw& wanted, Visit visit) const {
+    Batch batch;
+    for (Index piece = 0; piece < pieces(wanted); ++piece) {
+      draw(wanted, kLongStretch, batch, piece);
+      hold(batch);
+      visit(std::span<const Index>(batch.rows));
+    }
+  }
 
  private:
+  enum class Access { memory, window, picked, slices };
+  static constexpr Index kLongStretch = 256;
+
+  Access access(const Draw& draw) const;
+  /// About this rank's part of the draw.
+  Index own_share(const Draw& draw) const;
   Index row_of(const Draw& draw, Index j, bool stratified) const;
 
   Partition partition_;
   int rank_;
   std::uint64_t seed_;
   Sampling sampling_;
+  RowStream* stream_;
 };
 
 }  // namespace cubimax

@@ -12,7 +12,7 @@ namespace cubimax {
 /// `gradient` to the next. H22 is formed and factored, and the default ascent is Newton's.
 class SharedEnvelope final : public DistributedEnvelope {
  public:
-  SharedEnvelope(Communicator& communicator, const Sampler& sampler, double l2, const SharedProblem& problem,
+  SharedEnvelope(Communicator& communicator, const Sampler& sampler, double l2, SharedProblem& problem,
                  Vector y);
 
   Index size() const override { return problem_.x_size(); }
@@ -25,16 +25,26 @@ class SharedEnvelope final : public DistributedEnvelope {
 
  private:
   Batch drawn(const Draw& draw) const;
-  LocalModel local_model(const Vector& x, const Vector& y, const Batch& batch);
-  Vector gradient_y(const Vector& x, const Vector& y, const Batch& batch);
-  /// Returns the number of steps.
-  Index ascend(const Vector& x, Vector& y, const Batch& batch, const Effort& effort);
-  const LocalModel& hessian_model(const Draw& draw, const Effort& effort);
+  Index stretch(const Draw& draw) const;
+  /// Calls `visit()` with each piece in `batch`, and its rows held.
+  template <class Visit>
+  void for_each_piece(Batch& batch, Visit visit);
   /// Passes each group's `add(rows, sum)` over (x, y) to `sums_`, which keep the first `entries` entries.
   template <class Add>
-  void sum_groups(const Batch& batch, Index entries, const Vector* probe, Add add);
+  void sum_groups(Batch& batch, Index entries, const Vector* probe, Add add);
 
-  const SharedProblem& problem_;
+  // The problem must be prepared for the x of these three.
+  LocalModel local_model(const Vector& x, const Vector& y, Batch& batch);
+  Vector gradient_y(const Vector& x, const Vector& y, Batch& batch);
+  InnerOracle inner_oracle(const Vector& x, Batch& batch, const Effort& effort);
+  /// Returns the number of steps.
+  Index ascend(const Vector& x, Vector& y, Batch& batch, const Effort& effort);
+  const LocalModel& hessian_model(const Draw& draw, const Effort& effort);
+
+  SharedProblem& problem_;
+  std::optional<Matrix> constant_h22_;
+  Vector even_;  ///< The open pair's sums
+  Vector odd_;
   Vector y_;
   Batch gradient_batch_;
   Batch hessian_batch_;

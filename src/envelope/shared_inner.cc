@@ -52,6 +52,16 @@ Vector InnerHessian::solve(const Vector& b, const Effort& effort) const {
   return axes_ * solution;
 }
 
+void extrapolate(const Matrix& h22, const Vector& y, InnerOracle& oracle) {
+  const Vector slope = oracle.gradient(y);
+  oracle.gradient = [=](const Vector& at) -> Vector { return slope + h22 * (at - y); };
+  oracle.model = [=](const Vector& at) {
+    const Vector rise = h22 * (at - y);
+    return LocalModel{
+        .value = (at - y).dot(slope + rise / 2), .gradient_y = slope + rise, .h22 = InnerHessian(h22)};
+  };
+}
+
 InnerBounds estimate_bounds(const InnerOracle& oracle, const Vector& y) {
   const double h = 1e-5 * (1 + y.norm());
   const Vector base = oracle.gradient(y);

@@ -44,6 +44,9 @@ struct InnerOracle {
   std::function<bool(Vector& y, bool done)> settle;
 };
 
+/// For an f that is quadratic in y: makes the oracle answer from one gradient, at `y`.
+void extrapolate(const Matrix& h22, const Vector& y, InnerOracle& oracle);
+
 /// The bounds of −H22 from differences of gradients, so that first-order methods stay first-order.
 InnerBounds estimate_bounds(const InnerOracle& oracle, const Vector& y);
 

@@ -2,78 +2,99 @@
 
 #include <algorithm>
 #include <cmath>
-#include <map>
-#include <set>
 
 #include "base/text.h"
-#include "io/finite.h"
+#include "io/feature_array.h"
 #include "parallel/partition.h"
 
 namespace cubimax {
 namespace {
 
-std::string features_path(const std::string& split) { return "/" + split + "/features"; }
-std::string labels_path(const std::string& split) { return "/" + split + "/labels"; }
+/// One split of a file, which it keeps open.
+class FileRows final : public RowSource {
+ public:
+  FileRows(std::shared_ptr<const Hdf5File> file, SplitInfo info, std::optional<LabelArray> labels,
+           bool any_thread)
+      : file_(std::move(file)),
+        info_(std::move(info)),
+        features_(FeatureArray::open(*file_, info_.paths.features, info_.rows)),
+        labels_(std::move(labels)),
+        any_thread_(any_thread) {}
 
-void check_features(const Hdf5Array& features) {
-  const std::vector<Index>& shape = features.shape();
-  if (!features.is_numeric()) {
-    throw input_error("{}: doesn't hold numbers. Store a numeric array.", features.where());
+  void read(Range rows, RowBlock& block) const override {
+    features_->read(rows, block);
+    block.width = element_count(info_.sample_shape);
+    if (info_.channels_moved)
+      std::visit([&](auto& values) { move_channels(values, block.width); }, block.values);
+    if (labels_) labels_->read(rows, block.labels);
   }
-  double size = 1;
-  for (std::size_t i = 1; i < shape.size(); ++i) size *= static_cast<double>(shape[i]);
-  if (shape.size() < 2 || shape.size() > 4 || size < 1 || size > kMaxSampleSize) {
-    throw input_error(
-        "{}: has shape [{}]. Store [N, D], [N, H, W] or [N, C, H, W], with 1 to {} values in a row.",
-        features.where(), join(shape, ", "), kMaxSampleSize);
-  }
-}
 
-void check_labels(const Hdf5Array& labels, Index rows) {
-  if (!labels.is_numeric()) {
-    throw input_error("{}: doesn't hold numbers. Store 0..K-1, with the names in the attribute \"classes\".",
-                      labels.where());
+  bool reads_on_any_thread() const override { return any_thread_; }
+  Index chunk_rows() const override { return features_->chunk_rows(); }
+  Index largest_bytes(Range rows, Index step) const override {
+    return features_->largest_bytes(rows, step) + kBytesBesideRow * std::min(step, rows.size());
   }
-  if (labels.shape().empty() || element_count(labels.shape()) != labels.rows()) {
-    throw input_error("{}: has shape [{}]. Store one label per row, as [N].", labels.where(),
-                      join(labels.shape(), ", "));
-  }
-  if (labels.rows() != rows) {
-    throw input_error("{}: has {} labels for {} rows of features. Store one label per row.", labels.where(),
-                      labels.rows(), rows);
-  }
-}
 
-template <class T>
-std::vector<T> read_finite(const Hdf5Array& array, Range rows, Index row_size) {
-  std::vector<T> values(rows.size() * row_size);
-  array.read(rows, values.data());
-  require_finite(values, rows.begin, row_size, array.where());
-  return values;
-}
-
-std::vector<double> distinct_labels(const std::vector<double>& values, const std::string& where) {
-  std::set<double> distinct;
-  for (const double value : values) {
-    distinct.insert(value);
-    if (std::ssize(distinct) > kMaxClasses) {
-      throw input_error("{}: has over {} distinct values. Store a class for each row.", where, kMaxClasses);
+ private:
+  template <class T>
+  void move_channels(std::vector<T>& values, Index width) const {
+    const Index channels = info_.sample_shape[0];
+    const Index pixels = width / channels;
+    std::vector<T> image(width);
+    for (auto out = values.begin(); out != values.end();) {
+      std::copy_n(out, width, image.begin());
+      for (Index channel = 0; channel < channels; ++channel) {
+        for (Index pixel = 0; pixel < pixels; ++pixel) *out++ = image[pixel * channels + channel];
+      }
     }
   }
-  return {distinct.begin(), distinct.end()};
+
+  std::shared_ptr<const Hdf5File> file_;
+  SplitInfo info_;
+  std::unique_ptr<FeatureArray> features_;
+  std::optional<LabelArray> labels_;
+  bool any_thread_;
+};
+
+std::optional<double> stored_scale(const Hdf5Object& features) {
+  const std::optional<double> scale = features.number_attribute("scale");
+  if (!scale || (std::isfinite(*scale) && *scale != 0)) return scale;
+  throw input_error("{}: the attribute \"scale\" is {}. Store a finite factor other than 0.",
+                    features.where(), *scale);
 }
 
 }  // namespace
 
-DataFile::DataFile(Communicator& communicator, const std::filesystem::path& path)
+std::string SplitInfo::origin() const {
+  const std::string own = "/" + name + "/";
+  if (paths.features == own + "features" && (!labelled() || paths.labels == own + "labels") && !turned &&
+      !channels_moved) {
+    return "";
+  }
+  return fmt::format("{}{}{}{}{}", paths.features, turned ? " (a sample in each column)" : "",
+                     channels_moved ? " (channels last)" : "", labelled() ? ", labelled by " : "",
+                     paths.labels);
+}
+
+DataFile::DataFile(Communicator& communicator, const std::filesystem::path& path, const DataOptions& options)
     : communicator_(communicator) {
   communicator_.agree([&] {
-    file_ = Hdf5File::open(path);
-    for (const char* split : {"train", "test"}) {
-      if (!file_->contains(features_path(split))) continue;
-      if (SplitInfo info = describe(split); info.rows > 0) splits_.push_back(std::move(info));
+    feature_file_ = file_ = std::make_shared<Hdf5File>(Hdf5File::open(path));
+    if (options.driver == FileDriver::mpi_io) {
+      feature_file_ = std::make_shared<Hdf5File>(Hdf5File::open_through_mpi_io(path));
     }
-    if (splits_.empty()) split("train");
+    const ArrayPaths paths = find_arrays(*file_, options.paths);
+    train_labels_ = paths.train.labels;
+    for (const auto& [split, arrays] : {std::pair("train", paths.train), std::pair("test", paths.test)}) {
+      if (arrays.features.empty()) continue;
+      if (SplitInfo info = describe(split, arrays, options.scale); info.rows > 0)
+        splits_.push_back(std::move(info));
+    }
+    if (splits_.empty()) {
+      throw input_error("{}: has no rows at {}. Store them there, or make the file with `cubimax import`.",
+                        name(), paths.train.features.empty() ? paths.test.features : paths.train.features);
+    }
+    widen(element_count(splits_.front().sample_shape));
     if (splits_.front().sample_shape != splits_.back().sample_shape) {
       throw input_error("{}: training rows have shape [{}], and test rows [{}]. Store both alike.", name(),
                         join(splits_.front().sample_shape, ", "), join(splits_.back().sample_shape, ", "));
@@ -81,21 +102,27 @@ DataFile::DataFile(Communicator& communicator, const std::filesystem::path& path
   });
 }
 
-SplitInfo DataFile::describe(const std::string& split) const {
-  const Hdf5Array features = file_->array(features_path(split));
-  check_features(features);
+SplitInfo DataFile::describe(const std::string& split, const SplitPaths& paths,
+                             std::optional<double> scale) const {
+  std::optional<LabelArray> labels;
+  if (!paths.labels.empty()) labels.emplace(*file_, paths.labels);
+  const auto features =
+      FeatureArray::open(*file_, paths.features, labels ? std::optional(labels->rows()) : std::nullopt);
   SplitInfo info{.name = split,
-                 .rows = features.rows(),
-                 .sample_shape = {features.shape().begin() + 1, features.shape().end()},
-                 .type = features.type_name(),
-                 .labelled = file_->contains(labels_path(split))};
-  if (info.labelled) check_labels(label_array(split), info.rows);
+                 .paths = paths,
+                 .rows = features->rows(),
+                 .sample_shape = features->sample_shape(),
+                 .type = features->values().type_name(),
+                 .nonzeros = features->nonzeros(),
+                 .turned = features->values().turned()};
+  if (labels && labels->rows() != info.rows) {
+    throw input_error("{}: has {} labels for {} rows of features. Store one label per row.", labels->where(),
+                      labels->rows(), info.rows);
+  }
 
-  if (const std::optional<double> scale = features.number_attribute("scale")) {
-    if (!std::isfinite(*scale) || *scale == 0) {
-      throw input_error("{}: the attribute \"scale\" is {}. Store a finite factor other than 0.",
-                        features.where(), *scale);
-    }
+  if (!scale)
+    scale = info.nonzeros ? stored_scale(file_->group(paths.features)) : stored_scale(features->values());
+  if (scale) {
     info.scale = *scale;
   } else if (!splits_.empty() && splits_.front().type == info.type) {
     info.scale = splits_.front().scale;  // Test rows are scaled like the training rows.
@@ -114,88 +141,113 @@ bool DataFile::has_split(const std::string& split) const {
 const SplitInfo& DataFile::split(const std::string& split) const {
   const auto found = std::ranges::find(splits_, split, &SplitInfo::name);
   if (found != splits_.end()) return *found;
-  throw input_error("{}: has no rows at {}. Store them there, or make the file with `cubimax import`.",
-                    name(), features_path(split));
+  throw input_error(
+      "{}: has no rows at /{}/features. Store them there, or name their array with --{}features.", name(),
+      split, split == "test" ? "test-" : "");
 }
 
-Hdf5Array DataFile::label_array(const std::string& split) const {
-  if (file_->contains(labels_path(split))) return file_->array(labels_path(split));
-  throw input_error("{}: has no {}, and this problem needs labels. Store one for each row.", name(),
-                    labels_path(split));
+void DataFile::move_channels_first() {
+  constexpr Index kMostChannels = 4;
+  for (SplitInfo& info : splits_) {
+    std::vector<Index>& shape = info.sample_shape;
+    if (shape.size() != 3 || shape[2] > kMostChannels || shape[0] <= kMostChannels) continue;
+    shape = {shape[2], shape[0], shape[1]};
+    info.channels_moved = true;
+  }
+}
+
+void DataFile::widen(Index columns) {
+  for (SplitInfo& info : splits_) {
+    if (info.nonzeros) info.sample_shape[0] = std::max(info.sample_shape[0], columns);
+  }
+}
+
+Range DataFile::own_rows(Index rows) const {
+  return Partition(rows, communicator_.size()).rows_of(communicator_.rank());
+}
+
+LabelArray DataFile::label_array(const std::string& split_name) const {
+  const SplitInfo& info = split(split_name);
+  if (!info.labelled()) {
+    throw input_error(
+        "{}: this problem needs labels, and there is no /{}/labels or plain stand-in for it. The file holds "
+        "{}. "
+        "Name the array with --{}labels.",
+        name(), split_name, list_arrays(*file_), split_name == "test" ? "test-" : "");
+  }
+  LabelArray labels(*file_, info.paths.labels);
+  if (!train_labels_.empty()) labels.inherit_names(LabelArray(*file_, train_labels_));
+  return labels;
 }
 
 Classes DataFile::classes() {
   std::optional<Classes> named;
-  std::vector<double> own;
+  std::string own;
   std::string where;
   communicator_.agree([&] {
-    const Hdf5Array labels = label_array("train");
+    const LabelArray labels = label_array("train");
     where = labels.where();
-    named = labels.text_attribute("classes");
-    if (named && std::set(named->begin(), named->end()).size() != named->size()) {
-      throw input_error("{}: the attribute \"classes\" repeats a name. Name each class once.", where);
-    }
-    const Range rows = Partition(labels.rows(), communicator_.size()).rows_of(communicator_.rank());
-    if (!named) own = distinct_labels(read_finite<double>(labels, rows, 1), where);
+    named = labels.names();
+    if (named) return;
+    ClassCollector collector(where);
+    labels.collect(own_rows(labels.rows()), collector);
+    for (const std::string& spelling : collector.spellings()) own += spelling + '\0';
   });
   if (named) return *named;
 
-  const std::vector<double> all = communicator_.gather(own);
-  Classes classes;
+  const std::string all = communicator_.gather(own);
+  ClassCollector collector(where);
   communicator_.agree([&] {
-    for (const double value : distinct_labels(all, where)) classes.push_back(class_name(value));
-  });
-  return classes;
-}
-
-std::vector<std::int32_t> DataFile::read_labels(const std::string& split, Range rows,
-                                                const Classes& classes) const {
-  const Hdf5Array array = label_array(split);
-  std::optional<Classes> names = array.text_attribute("classes");
-  if (!names && file_->contains(labels_path("train"))) names = label_array("train").text_attribute("classes");
-  std::map<std::string, std::int32_t> positions;
-  for (const std::string& name : classes) positions.emplace(name, positions.size());
-
-  const auto position_of = [&](double value, Index row) {
-    if (names && (value < 0 || value >= static_cast<double>(names->size()) || value != std::floor(value))) {
-      throw input_error(
-          "{}, row {} (from 0): the label {} is out of range, as the attribute \"classes\" allows 0 to {}. "
-          "Correct the label or the attribute.",
-          array.where(), row, value, std::ssize(*names) - 1);
+    for (const std::string_view spelling : cubimax::split(all, '\0')) {
+      if (!spelling.empty()) collector.add(spelling);
     }
-    const std::string name = names ? (*names)[static_cast<std::size_t>(value)] : class_name(value);
-    if (const auto found = positions.find(name); found != positions.end()) return found->second;
-    throw input_error(
-        "{}, row {} (from 0): the label {} is not among the training set's classes. "
-        "Correct it or drop the row.",
-        array.where(), row, name);
-  };
-  std::map<double, std::int32_t> seen;
-  std::vector<std::int32_t> labels;
-  for (const double value : read_finite<double>(array, rows, 1)) {
-    if (!seen.contains(value)) seen[value] = position_of(value, rows.begin + std::ssize(labels));
-    labels.push_back(seen[value]);
-  }
-  return labels;
+  });
+  return collector.sorted();
 }
 
-Shard DataFile::read(const std::string& split_name, Index rows, const Classes& classes) {
-  Shard shard;
+std::vector<Index> DataFile::class_sizes(const Selection& selection) {
+  std::vector<double> sizes(selection.classes.size() + 1);
+  communicator_.sum(sizes, [&] {
+    LabelArray labels = label_array(selection.split);
+    labels.use(selection.classes);
+    std::vector<std::int32_t> positions;
+    for_each_step(own_rows(selection.rows), Index{1} << 18U, [&](Range rows) {
+      labels.read(rows, positions);
+      for (const std::int32_t position : positions) ++sizes[position];
+    });
+  });
+  return {sizes.begin(), sizes.end() - 1};
+}
+
+std::unique_ptr<RowSource> DataFile::source_of(const Selection& selection) const {
+  std::optional<LabelArray> labels;
+  if (!selection.classes.empty()) labels.emplace(label_array(selection.split)).use(selection.classes);
+  // MPI is called from the main thread only.
+  return std::make_unique<FileRows>(feature_file_, split(selection.split), std::move(labels),
+                                    feature_file_ == file_);
+}
+
+Index DataFile::shard_bytes(const Selection& selection) {
+  double bytes = 0;
+  communicator_.agree(
+      [&] { bytes = static_cast<double>(source_of(selection)->bytes(own_rows(selection.rows))); });
+  communicator_.maximum({&bytes, 1});
+  return static_cast<Index>(bytes);
+}
+
+Shard DataFile::read(const Selection& selection, Index memory, std::uint64_t seed) {
+  Shard shard{.total_rows = selection.rows, .rows = own_rows(selection.rows)};
   communicator_.agree([&] {
-    const SplitInfo& info = split(split_name);
-    shard.total_rows = rows;
-    shard.rows = Partition(rows, communicator_.size()).rows_of(communicator_.rank());
+    const SplitInfo& info = split(selection.split);
     shard.sample_shape = info.sample_shape;
     shard.scale = info.scale;
-    const Hdf5Array array = file_->array(features_path(split_name));
-    if (info.type == "uint8") {
-      shard.features = read_finite<std::uint8_t>(array, shard.rows, shard.sample_size());
-    } else if (std::set<std::string>{"int8", "int16", "uint16", "float16", "float32"}.contains(info.type)) {
-      shard.features = read_finite<float>(array, shard.rows, shard.sample_size());
-    } else {
-      shard.features = read_finite<double>(array, shard.rows, shard.sample_size());
+    std::unique_ptr<RowSource> source = source_of(selection);
+    if (source->bytes(shard.rows) <= memory) return source->read(shard.rows, shard.held);
+    try {
+      shard.stream = std::make_unique<RowStream>(std::move(source), shard.rows, memory, seed);
+    } catch (const Error& error) {
+      throw input_error("{}: {}", name(), error.what());
     }
-    if (!classes.empty()) shard.labels = read_labels(split_name, shard.rows, classes);
   });
   return shard;
 }

@@ -10,16 +10,27 @@
 
 namespace cubimax {
 
-/// Refuses the first NaN or infinity in a block of whole rows, by its row and column in `where`.
+/// Refuses the first NaN or infinity in `where`. `cell_of(position)` gives its row and column as a pair.
+template <class T, class CellOf>
+void require_finite(const std::vector<T>& values, const std::string& where, CellOf cell_of) {
+  if constexpr (std::is_floating_point_v<T>) {
+    // Only a finite value times 0 is 0, and this sum is far quicker than a search.
+    T probe = 0;
+#pragma omp simd reduction(+ : probe)
+    for (std::size_t i = 0; i < values.size(); ++i) probe += values[i] * 0;
+    if (probe == 0) return;
+    const auto bad = std::ranges::find_if(values, [](T value) { return !std::isfinite(value); });
+    const auto [row, column] = cell_of(bad - values.begin());
+    throw input_error("{}, row {}, column {} (from 0): the value is {}. Replace it or drop the row.", where,
+                      row, column, std::isnan(*bad) ? "NaN" : "infinite");
+  }
+}
+
+/// The same for a block of whole rows.
 template <class T>
 void require_finite(const std::vector<T>& values, Index first_row, Index row_size, const std::string& where) {
-  if constexpr (std::is_floating_point_v<T>) {
-    const auto bad = std::ranges::find_if(values, [](T value) { return !std::isfinite(value); });
-    if (bad == values.end()) return;
-    const Index at = bad - values.begin();
-    throw input_error("{}, row {}, column {} (from 0): the value is {}. Replace it or drop the row.", where,
-                      first_row + at / row_size, at % row_size, std::isnan(*bad) ? "NaN" : "infinite");
-  }
+  require_finite(values, where,
+                 [&](Index at) { return std::pair(first_row + at / row_size, at % row_size); });
 }
 
 }  // namespace cubimax

@@ -6,9 +6,10 @@
 
 #include "base/error.h"
 #include "base/text.h"
+#include "io/classes.h"
 #include "io/finite.h"
 #include "io/idx_reader.h"
-#include "io/shard.h"
+#include "io/limits.h"
 
 namespace cubimax {
 namespace {

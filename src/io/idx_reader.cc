@@ -7,7 +7,7 @@
 
 #include "base/text.h"
 #include "io/files.h"
-#include "io/shard.h"
+#include "io/limits.h"
 
 namespace cubimax {
 namespace {

@@ -7,7 +7,6 @@
 #include "base/text.h"
 #include "io/files.h"
 #include "io/hdf5_file.h"
-#include "io/shard.h"
 
 namespace cubimax {
 namespace {

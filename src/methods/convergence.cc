@@ -20,6 +20,7 @@ ConvergenceTest::Result ConvergenceTest::check(Index iteration, const Vector& x,
   const Index rows = envelope_.total_rows();
   const Gradient& exact = envelope_.gradient(x, {Purpose::gradient_batch, iteration, rows}, kFullEffort);
   if (!(exact.norm <= tolerance_)) return {.exact = &exact};
+  if (convex_) return {.converged = true, .exact = &exact};
   Eigenpair lowest = lowest_curvature(envelope_, {Purpose::hessian_batch, iteration, rows}, tolerance_,
                                       kCurvatureSteps, seed_);
   if (lowest.value >= -std::sqrt(tolerance_)) return {.converged = true, .exact = &exact};

@@ -24,7 +24,7 @@ class ConvergenceTest {
   };
 
   ConvergenceTest(const SolverOptions& options, Envelope& envelope)
-      : tolerance_(options.tolerance), seed_(options.seed), envelope_(envelope) {}
+      : tolerance_(options.tolerance), seed_(options.seed), convex_(options.convex), envelope_(envelope) {}
 
   /// Looks at all the data only if `gradient` is small.
   Result check(Index iteration, const Vector& x, const Gradient& gradient);
@@ -32,6 +32,7 @@ class ConvergenceTest {
  private:
   double tolerance_;
   std::uint64_t seed_;
+  bool convex_;
   Envelope& envelope_;
   Index next_check_ = 0;
   Index wait_ = 1;

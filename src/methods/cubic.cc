@@ -42,14 +42,14 @@ Cubic::Model Cubic::solve_model(const Iterate& iterate, const Draw& hessian_draw
   const Operator schur = [&](const Vector& z) {
     metric.apply(z, s);
     Product product = envelope_.product(s, hessian_draw, hessian_effort);
-    metric.apply(product.value, product.value);
+    metric.apply_transposed(product.value, product.value);
     if (doubtful && product.error > 0) product.error = std::numeric_limits<double>::infinity();
     return product;
   };
   InnerLimit limit = options_.subproblem_limit;
   if (is_polishing(iterate.gradient.samples)) limit.steps = std::max<Index>(limit.steps, 50);
   Vector g;
-  metric.apply(momentum_.mean(), g);
+  metric.apply_transposed(momentum_.mean(), g);
   limit.tolerance = std::min(limit.tolerance, std::sqrt(g.norm()));
   const CubicStep step = subproblem_->solve({g, schur, eta, limit, iterate.iteration, iterate.escape});
   metric.apply(step.s, s);

@@ -19,7 +19,7 @@ Step step_from_model(const CubicStep& model, double length, double eta, Index he
 }
 
 std::unique_ptr<Method> make_method(const SolverOptions& options, Envelope& envelope,
-                                    const std::vector<LayerLayout>& layers, const Kernels& kernels) {
+                                    const Geometry& geometry, const Kernels& kernels) {
   switch (options.method) {
     case MethodKind::cubic_exact:
     case MethodKind::cubic_inexact:
@@ -44,7 +44,11 @@ std::unique_ptr<Method> make_method(const SolverOptions& options, Envelope& enve
       break;
   }
   std::unique_ptr<Metric> metric = std::make_unique<Metric>();
-  if (options.metric == MetricKind::kronecker) metric = std::make_unique<KroneckerMetric>(layers, kernels);
+  if (options.metric == MetricKind::kronecker)
+    metric = std::make_unique<KroneckerMetric>(geometry.layers, kernels);
+  if (options.metric != MetricKind::euclidean && geometry.scaling != nullptr) {
+    metric = std::make_unique<ColumnMetric>(*geometry.scaling, std::move(metric));
+  }
   return std::make_unique<Cubic>(options, envelope, std::move(metric));
 }
 

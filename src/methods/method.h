@@ -3,6 +3,7 @@
 #include <memory>
 
 #include "envelope/envelope.h"
+#include "methods/column_metric.h"
 #include "methods/options.h"
 #include "models/layer.h"
 
@@ -50,8 +51,13 @@ class Method {
   virtual Step step(const Iterate& iterate, Vector& s) = 0;
 };
 
-/// `layers` is empty unless x is a network's parameters.
+/// What metrics know of x.
+struct Geometry {
+  std::vector<LayerLayout> layers;         ///< Empty unless x is a network's parameters.
+  const ColumnScaling* scaling = nullptr;  ///< It outlives the method.
+};
+
 std::unique_ptr<Method> make_method(const SolverOptions& options, Envelope& envelope,
-                                    const std::vector<LayerLayout>& layers, const Kernels& kernels);
+                                    const Geometry& geometry, const Kernels& kernels);
 
 }  // namespace cubimax

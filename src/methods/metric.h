@@ -4,7 +4,7 @@
 
 namespace cubimax {
 
-/// Coordinates z with s = M z, in which a step's length is ‖z‖. M is symmetric, so a gradient g is M g there.
+/// Coordinates z with s = M z, in which a step's length is ‖z‖. A gradient g is Mᵀg there.
 /// This base is the Euclidean metric, M = I.
 class Metric {
  public:
@@ -13,7 +13,9 @@ class Metric {
   virtual void update(const Vector& /*g*/) {}
   /// out = M v. They may be the same vector.
   virtual void apply(const Vector& v, Vector& out) { out = v; }
-  /// out = M² v, at the cost of one `apply`.
+  /// out = Mᵀv. By default M is symmetric.
+  virtual void apply_transposed(const Vector& v, Vector& out) { apply(v, out); }
+  /// out = M Mᵀv, at the cost of one `apply`.
   virtual void apply_twice(const Vector& v, Vector& out) { out = v; }
 };
 

@@ -103,12 +103,12 @@ class Minimizer {
         sound_gradient(ledger_.iterations() + 1, batch_rule_->sizes().gradient);
       }
       return outcome(status.value_or(Status::budget), x_);
-    } catch (const AgreedError&) {
-      throw;
     } catch (const Error& error) {
-      if (error.status() != ExitStatus::numerical) throw;
       Outcome failed = outcome(Status::failed, x_is_good_ ? x_ : last_good_);
       failed.failure = error.what();
+      if (error.status() != ExitStatus::numerical || dynamic_cast<const AgreedError*>(&error) != nullptr) {
+        failed.error = std::current_exception();
+      }
       return failed;
     }
   }

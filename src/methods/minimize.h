@@ -1,5 +1,6 @@
 #pragma once
 
+#include <exception>
 #include <span>
 #include <string>
 
@@ -42,6 +43,8 @@ struct Outcome {
   double epochs = 0;
   double seconds = 0;
   Work work;
+  /// Any failure but divergence. The caller must throw it before it uses the envelope again.
+  std::exception_ptr error;
 };
 
 /// The outer iteration of every method.

@@ -30,19 +30,19 @@ void set_batches(bool network, SolverOptions& options) {
   }
 }
 
-AscentKind default_ascent(MethodKind method, bool network) {
+AscentKind default_ascent(MethodKind method, bool own_y) {
   using enum MethodKind;
   if (method == cubic_stochastic) return AscentKind::stochastic;
-  if (is_one_of(method, {gdn, cn}) || (method == cubic && !network)) return AscentKind::newton;
-  if (is_one_of(method, {mcn, imcn}) || (method == adam && !network)) return AscentKind::nesterov;
+  if (is_one_of(method, {gdn, cn}) || (method == cubic && !own_y)) return AscentKind::newton;
+  if (is_one_of(method, {mcn, imcn}) || (method == adam && !own_y)) return AscentKind::nesterov;
   return AscentKind::gradient;
 }
 
-InnerLimit default_ascent_limit(MethodKind method, AscentKind ascent, bool network) {
+InnerLimit default_ascent_limit(MethodKind method, AscentKind ascent, bool own_y) {
   using enum MethodKind;
   const bool thorough = is_one_of(method, {cubic_exact, cubic_inexact, cubic_stochastic, mcn, imcn});
   // A sample's y starts afresh at every visit, so even a method that tracks y needs a few steps.
-  if (network) return thorough ? InnerLimit{20, 0.03} : InnerLimit{ascent == AscentKind::newton ? 2 : 3, 0.1};
+  if (own_y) return thorough ? InnerLimit{20, 0.03} : InnerLimit{ascent == AscentKind::newton ? 2 : 3, 0.1};
   if (ascent == AscentKind::newton) return {is_one_of(method, {gdn, cn}) ? 1 : 20, 1e-10};
   if (ascent == AscentKind::stochastic) return {200, 0};
   if (is_one_of(method, {cubic_exact, cubic_inexact, cubic_stochastic})) return {10000, 0};
@@ -50,11 +50,11 @@ InnerLimit default_ascent_limit(MethodKind method, AscentKind ascent, bool netwo
   return {method == adam ? 30 : 10, 1e-3};
 }
 
-SubproblemKind default_subproblem(MethodKind method, bool network) {
+SubproblemKind default_subproblem(MethodKind method, bool large) {
   using enum MethodKind;
   if (method == cubic_inexact) return SubproblemKind::gda;
   if (method == imcn) return SubproblemKind::chebyshev;
-  return is_one_of(method, {cubic_exact, mcn}) && !network ? SubproblemKind::dense : SubproblemKind::lanczos;
+  return is_one_of(method, {cubic_exact, mcn}) && !large ? SubproblemKind::dense : SubproblemKind::lanczos;
 }
 
 void set_subproblem_limits(bool network, SolverOptions& options) {
@@ -94,19 +94,21 @@ void set_step_sizes(bool network, SolverOptions& options) {
 }  // namespace
 
 SolverOptions default_solver_options(const Choices& choices) {
-  const auto& [method, network, subproblem, ascent, batch_rule] = choices;
+  const auto& [method, network, subproblem, ascent, batch_rule, auc, wide] = choices;
   SolverOptions options{.method = method,
-                        .subproblem = subproblem.value_or(default_subproblem(method, network))};
-  const AscentKind ascent_kind = ascent.value_or(default_ascent(method, network));
-  options.effort = {.ascent = default_ascent_limit(method, ascent_kind, network),
+                        .subproblem = subproblem.value_or(default_subproblem(method, network || wide))};
+  const AscentKind ascent_kind = ascent.value_or(default_ascent(method, choices.own_y()));
+  options.effort = {.ascent = default_ascent_limit(method, ascent_kind, choices.own_y()),
                     .ascent_kind = ascent_kind,
                     .ascent_batch = 16};
   set_batches(network, options);
   options.batch_rule = batch_rule.value_or(options.batch_rule);
-  if (network && is_one_of(method, {MethodKind::cubic, MethodKind::adam})) options.thinning = 1;
+  if (choices.own_y() && is_one_of(method, {MethodKind::cubic, MethodKind::adam})) options.thinning = 1;
   if (network && options.batch_rule == BatchRuleKind::variance) options.hessian_every = 32;
   set_subproblem_limits(network, options);
   set_step_sizes(network, options);
+  options.convex = auc && !network;
+  if (options.convex && method == MethodKind::cubic) options.metric = MetricKind::columns;
   return options;
 }
 

@@ -24,7 +24,7 @@ enum class MethodKind {
   imcn
 };
 enum class BatchRuleKind { variance, theorem, fixed };
-enum class MetricKind { euclidean, kronecker };
+enum class MetricKind { euclidean, kronecker, columns };
 enum class Decay { cosine, none };
 
 constexpr Index kAllRows = std::numeric_limits<Index>::max();
@@ -42,7 +42,8 @@ struct SolverOptions {
   std::uint64_t seed = 0;
   double tolerance = 1e-6;
   Budget budget;
-  bool smooth = true;  ///< Whether f has continuous second derivatives, which polishing relies on.
+  bool smooth = true;   ///< Whether f has continuous second derivatives, which polishing relies on.
+  bool convex = false;  ///< Whether Φ is known to be, so that no test of its curvature is needed.
 
   Sampling sampling = Sampling::stratified;
   BatchRuleKind batch_rule = BatchRuleKind::fixed;
@@ -84,6 +85,10 @@ struct Choices {
   std::optional<SubproblemKind> subproblem;
   std::optional<AscentKind> ascent;
   std::optional<BatchRuleKind> batch_rule;
+  bool auc = false;   ///< Then even a network has a shared y.
+  bool wide = false;  ///< x is too long for a dense Hessian.
+
+  bool own_y() const { return network && !auc; }
 };
 
 SolverOptions default_solver_options(const Choices& choices);

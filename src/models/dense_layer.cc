@@ -1,5 +1,3 @@
-#include <algorithm>
-
 #include "models/layer.h"
 
 namespace cubimax {
@@ -33,11 +31,6 @@ class DenseLayer final : public Layer {
   }
 
  private:
-  Index packed_weights() const override { return outputs() * inputs(); }
-  void pack_weights(const float* weights, float* packed) const override {
-    std::copy_n(weights, packed_weights(), packed);
-  }
-
   void fill_samples(const float* in, OuterProducts& products) const override {
     kernels().to_samples(inputs(), in, products.samples.data());
   }

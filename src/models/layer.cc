@@ -18,6 +18,11 @@ void Layer::pack(const float* parameters, float* x) const {
   pack_weights(parameters + layout_.offset, x + packed_offset_ + layout_.units);
 }
 
+void Layer::load(const Shard& shard, std::span<const Index> rows, Tile& scratch, Tile& in) const {
+  for (Index lane = 0; lane < std::ssize(rows); ++lane) shard.copy_row(rows[lane], &scratch[lane * inputs_]);
+  kernels_.to_tile(inputs_, std::ssize(rows), scratch.data(), in.data());
+}
+
 void Layer::fill_bias(const float* x, float* out) const {
   const Index run = outputs_ / layout_.units * kernels_.lanes();
   for (Index unit = 0; unit < layout_.units; ++unit) std::fill_n(out + unit * run, run, bias_in(x)[unit]);

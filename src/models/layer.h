@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "io/shard.h"
 #include "kernels/tile.h"
 
 namespace cubimax {
@@ -43,6 +44,9 @@ class Layer {
   Index packed_end() const { return packed_offset_ + layout_.units + packed_weights(); }
   void pack(const float* parameters, float* x) const;
 
+  /// As the first layer: takes `in` from one to `lanes` rows. `scratch` has the size of a dense `in`.
+  virtual void load(const Shard& shard, std::span<const Index> rows, Tile& scratch, Tile& in) const;
+
   /// out = W in + b, through ReLU if `rectify` is set, and the pooling's choices.
   virtual void forward(const float* x, const float* in, bool rectify, float* out, float* choice) const = 0;
   /// out += W in.
@@ -70,8 +74,11 @@ class Layer {
   const float* weights_in(const float* x) const { return bias_in(x) + layout_.units; }
 
  private:
-  virtual Index packed_weights() const = 0;
-  virtual void pack_weights(const float* weights, float* packed) const = 0;
+  /// By default the weights are packed as they are.
+  virtual Index packed_weights() const { return layout_.units * layout_.fan_in; }
+  virtual void pack_weights(const float* weights, float* packed) const {
+    std::copy_n(weights, packed_weights(), packed);
+  }
   /// The features of `OuterProducts::samples`, and how they follow from the input and the other members.
   virtual Index sample_size() const { return inputs_; }
   virtual void fill_samples(const float* in, OuterProducts& products) const = 0;
@@ -85,6 +92,8 @@ class Layer {
 
 std::unique_ptr<Layer> dense_layer(const Kernels& kernels, const Layer* before, std::string name,
                                    Index inputs, Index outputs);
+/// A first layer on sparse rows, whose work follows their nonzeros. It has no derivative in its input.
+std::unique_ptr<Layer> sparse_layer(const Kernels& kernels, std::string name, Index inputs, Index outputs);
 std::unique_ptr<Layer> conv_layer(const Kernels& kernels, const Layer* before, std::string name,
                                   const ConvShape& shape);
 

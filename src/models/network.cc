@@ -5,7 +5,6 @@
 #include "base/error.h"
 #include "base/random.h"
 #include "base/text.h"
-#include "io/shard.h"
 
 namespace cubimax {
 
@@ -21,7 +20,10 @@ Network::Network(const NetworkSpec& spec, const Kernels& kernels)
   }
   widths.push_back(spec.classes);
   for (std::size_t i = 0; i < widths.size(); ++i) {
-    layers_.push_back(dense_layer(kernels_, last_layer(), fmt::format("fc{}", i + 1), features, widths[i]));
+    const std::string name = fmt::format("fc{}", i + 1);
+    layers_.push_back(spec.sparse && layers_.empty()
+                          ? sparse_layer(kernels_, name, features, widths[i])
+                          : dense_layer(kernels_, last_layer(), name, features, widths[i]));
     features = widths[i];
   }
 }

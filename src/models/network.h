@@ -16,6 +16,7 @@ struct NetworkSpec {
   Activation activation = Activation::relu;
   std::vector<Index> sample_shape;  ///< [D], [H, W] or [C, H, W]
   Index classes = 0;
+  bool sparse = false;  ///< The rows are, and no derivative in them is needed.
 };
 
 /// A classifier's structure: layers with an activation between them. The parameters live in x.
@@ -30,6 +31,7 @@ class Network {
   const Layer& layer(Index index) const { return *layers_[index]; }
   Index inputs() const { return layers_.front()->inputs(); }
   Index classes() const { return layers_.back()->outputs(); }
+  bool is_sparse() const { return inputs() == 0; }
   Index parameters() const { return layers_.back()->layout().end(); }
   std::vector<LayerLayout> layouts() const;
 

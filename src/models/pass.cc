@@ -38,13 +38,12 @@ Index Pass::bytes() const {
 void Pass::load(const Shard& shard, std::span<const Index> rows) {
   for (const Index row : rows) shard.prefetch_row(row);
   for (Index lane = 0; lane < std::ssize(rows); ++lane) {
-    shard.copy_row(rows[lane], &rows_[lane * network_.inputs()]);
     std::fill(labels_.begin() + lane, labels_.end(), static_cast<float>(shard.label(rows[lane])));
   }
-  network_.kernels().to_tile(network_.inputs(), std::ssize(rows), rows_.data(), input().data());
+  network_.layer(0).load(shard, rows, rows_, input());
 }
 
-void Pass::forward(const float* x) {
+void Pass::propagate(const float* x) {
   const Kernels& kernels = network_.kernels();
   const bool relu = network_.activation() == Activation::relu;
   x_ = x;
@@ -57,8 +56,12 @@ void Pass::forward(const float* x) {
     kernels.activate(network_.activation(), network_.layer(l).outputs(), out, state.slope.data(),
                      state.bend.data());
   }
-  kernels.cross_entropy(network_.classes(), logits_.data(), labels_.data(), probabilities_.data(),
-                        loss_.data(), layers_.back().delta.data());
+}
+
+void Pass::forward(const float* x) {
+  propagate(x);
+  network_.kernels().cross_entropy(network_.classes(), logits_.data(), labels_.data(), probabilities_.data(),
+                                   loss_.data(), layers_.back().delta.data());
 }
 
 void Pass::apply_slope(Index l, const Tile& values, Tile& out) const {
@@ -108,14 +111,16 @@ TangentPass::TangentPass(const Network& network) : network_(network), layers_(ne
 }
 
 void TangentPass::run(const Pass& pass, const float* v, const Tile* u, Tile* input_part) {
-  const Kernels& kernels = network_.kernels();
-  has_input_direction_ = u != nullptr;
-  if (u != nullptr) layers_.front().input = *u;
-  forward(pass, v);
+  forward(pass, v, u);
+  output_delta() = output();
+  network_.kernels().cross_entropy_curvature(network_.classes(), pass.probabilities_.data(),
+                                             output_delta().data());
+  backward(pass, v);
+  if (input_part != nullptr) backward_through(0, pass, v, *input_part);
+}
 
-  layers_.back().delta = layers_.back().output;
-  kernels.cross_entropy_curvature(network_.classes(), pass.probabilities_.data(),
-                                  layers_.back().delta.data());
+void TangentPass::backward(const Pass& pass, const float* v) {
+  const Kernels& kernels = network_.kernels();
   for (Index l = network_.depth() - 1; l > 0; --l) {
     // δ̇ = σ′ ∘ (the tangent of ∂ℓ/∂a) + σ″ ∘ ∂ℓ/∂a ∘ ż
     LayerState& below = layers_[l - 1];
@@ -127,10 +132,11 @@ void TangentPass::run(const Pass& pass, const float* v, const Tile* u, Tile* inp
       kernels.add_product(features, base.bend.data(), below.output.data(), below.delta.data());
     }
   }
-  if (input_part != nullptr) backward_through(0, pass, v, *input_part);
 }
 
-void TangentPass::forward(const Pass& pass, const float* v) {
+void TangentPass::forward(const Pass& pass, const float* v, const Tile* u) {
+  has_input_direction_ = u != nullptr;
+  if (u != nullptr) layers_.front().input = *u;
   for (Index l = 0; l < network_.depth(); ++l) {
     // ż = V a + ḃ + W ȧ
     const Layer& layer = network_.layer(l);

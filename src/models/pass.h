@@ -39,8 +39,12 @@ class Pass {
 
   /// Takes the input and the labels from one to `lanes` rows. The last row fills the other lanes.
   void load(const Shard& shard, std::span<const Index> rows);
-  /// `x` is packed, and must outlive the use of the results.
+  /// The logits. `x` is packed, and must outlive the use of the results.
+  void propagate(const float* x);
+  /// `propagate`, and then the cross-entropy.
   void forward(const float* x);
+  /// ∂ℓ/∂logits. A loss of the caller's own sets it after `propagate`.
+  Tile& output_delta() { return layers_.back().delta; }
   /// δ_l = ∂ℓ/∂z_l for every layer, after `forward`.
   void backward();
   /// out += ∂ℓ/∂input, after `backward`.
@@ -81,6 +85,11 @@ class TangentPass {
   /// Needs `pass.backward()`. `v` is packed. Either direction may be null, for zero. If `input_part` is
   /// given, it gets the product's rows that belong to the input.
   void run(const Pass& pass, const float* v, const Tile* u, Tile* input_part);
+  // The parts of `run`, for a loss of the caller's own, which sets `output_delta` between them.
+  void forward(const Pass& pass, const float* v, const Tile* u);
+  const Tile& output() const { return layers_.back().output; }
+  Tile& output_delta() { return layers_.back().delta; }
+  void backward(const Pass& pass, const float* v);
   /// Makes this the pass along no direction.
   void clear();
   /// Makes this the pass along the sum of both directions.
@@ -96,7 +105,6 @@ class TangentPass {
     Tile delta;   ///< δ̇_l
   };
 
-  void forward(const Pass& pass, const float* v);
   /// out = the tangent of ∂ℓ/∂a_l.
   void backward_through(Index l, const Pass& pass, const float* v, Tile& out) const;
   bool input_moves(Index l) const { return l > 0 || has_input_direction_; }

@@ -29,6 +29,13 @@ std::optional<Error> attempt(const std::function<void()>& work) {
   }
 }
 
+/// Where each count begins, and last their total.
+std::vector<int> offsets_of(const std::vector<int>& counts) {
+  std::vector<int> offsets(counts.size() + 1);
+  std::partial_sum(counts.begin(), counts.end(), offsets.begin() + 1);
+  return offsets;
+}
+
 bool has_launcher() {
   return std::ranges::any_of(std::array{"OMPI_COMM_WORLD_SIZE", "PMIX_RANK", "PMI_RANK", "SLURM_STEP_ID"},
                              [](const char* name) { return std::getenv(name) != nullptr; });
@@ -41,7 +48,8 @@ MpiSession::MpiSession() {
   setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
   // Lone processes would all share one scratch folder, which one may remove while another is making it.
   if (!has_launcher()) setenv("OMPI_MCA_orte_create_session_dirs", "0", 0);
-  MPI_Init(nullptr, nullptr);
+  int provided = 0;  // The threads that read ahead never call MPI.
+  MPI_Init_thread(nullptr, nullptr, MPI_THREAD_FUNNELED, &provided);
 }
 
 MpiSession::~MpiSession() { MPI_Finalize(); }
@@ -87,17 +95,42 @@ void Communicator::maximum(std::span<double> values) {
   MPI_Allreduce(MPI_IN_PLACE, values.data(), static_cast<int>(values.size()), MPI_DOUBLE, MPI_MAX, handle_);
 }
 
-std::vector<double> Communicator::gather(std::span<const double> values) {
+std::vector<std::byte> Communicator::gather_bytes(std::span<const std::byte> bytes) {
   const ScopedTimer timer(seconds_);
-  const int count = static_cast<int>(values.size());
+  const int count = static_cast<int>(bytes.size());
   std::vector<int> counts(size_);
   MPI_Allgather(&count, 1, MPI_INT, counts.data(), 1, MPI_INT, handle_);
-  std::vector<int> offsets(size_);
-  std::exclusive_scan(counts.begin(), counts.end(), offsets.begin(), 0);
-  std::vector<double> all(offsets.back() + counts.back());
-  MPI_Allgatherv(values.data(), count, MPI_DOUBLE, all.data(), counts.data(), offsets.data(), MPI_DOUBLE,
-                 handle_);
+  const std::vector<int> offsets = offsets_of(counts);
+  std::vector<std::byte> all(offsets.back());
+  MPI_Allgatherv(bytes.data(), count, MPI_BYTE, all.data(), counts.data(), offsets.data(), MPI_BYTE, handle_);
   return all;
+}
+
+std::vector<double> Communicator::exchange(std::vector<std::vector<double>> parts) {
+  const ScopedTimer timer(seconds_);
+  std::vector<double> sent;
+  std::vector<int> sent_counts;
+  for (std::vector<double>& part : parts) {
+    sent.insert(sent.end(), part.begin(), part.end());
+    sent_counts.push_back(static_cast<int>(part.size()));
+    part = std::vector<double>();
+  }
+  std::vector<int> counts(size_);
+  MPI_Alltoall(sent_counts.data(), 1, MPI_INT, counts.data(), 1, MPI_INT, handle_);
+  const std::vector<int> offsets = offsets_of(counts);
+  std::vector<double> received(offsets.back());
+  MPI_Alltoallv(sent.data(), sent_counts.data(), offsets_of(sent_counts).data(), MPI_DOUBLE, received.data(),
+                counts.data(), offsets.data(), MPI_DOUBLE, handle_);
+  return received;
+}
+
+int Communicator::ranks_on_node() {
+  MPI_Comm node = MPI_COMM_NULL;
+  MPI_Comm_split_type(handle_, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &node);
+  int ranks = 1;
+  MPI_Comm_size(node, &ranks);
+  MPI_Comm_free(&node);
+  return ranks;
 }
 
 void Communicator::abort(ExitStatus status) const {

@@ -2,6 +2,7 @@
 
 #include <mpi.h>
 
+#include <algorithm>
 #include <functional>
 #include <span>
 #include <string>
@@ -54,7 +55,19 @@ class Communicator {
   void maximum(std::span<double> values);
 
   /// Every rank's values, in rank order.
-  std::vector<double> gather(std::span<const double> values);
+  template <class Values>
+  Values gather(const Values& values) {
+    const std::vector<std::byte> bytes = gather_bytes(std::as_bytes(std::span(values)));
+    Values all(bytes.size() / sizeof(values[0]), {});
+    std::ranges::copy(bytes, std::as_writable_bytes(std::span(all)).begin());
+    return all;
+  }
+
+  /// Sends `parts[r]` to rank r, and returns all that this rank was sent.
+  std::vector<double> exchange(std::vector<std::vector<double>> parts);
+
+  /// The ranks that share this one's memory, itself included.
+  int ranks_on_node();
 
   /// Copies rank 0's values to all.
   template <class T>
@@ -68,6 +81,7 @@ class Communicator {
 
  private:
   explicit Communicator(MPI_Comm handle);
+  std::vector<std::byte> gather_bytes(std::span<const std::byte> bytes);
   void broadcast_bytes(std::span<std::byte> bytes, int root);
   [[noreturn]] void throw_from(int rank, const Error* own);
 

@@ -46,21 +46,25 @@ Totals totals(const Shard& shard, Rows rows) {
   return sum;
 }
 
+double value_of(const Totals& sum, const Vector& x, const Vector& y) {
+  const double own = w(x[2]).value - (kConcavity1 * y[0] * y[0] + kConcavity2 * y[1] * y[1]) / 2;
+  return sum.count * own + sum.a * x[0] * y[0] + sum.b * x[1] * y[1];
+}
+
 }  // namespace
 
 double SyntheticProblem::value(const Vector& x, const Vector& y, Rows rows) const {
-  const auto [count, a, b] = totals(shard_, rows);
-  const double own = w(x[2]).value - (kConcavity1 * y[0] * y[0] + kConcavity2 * y[1] * y[1]) / 2;
-  return count * own + a * x[0] * y[0] + b * x[1] * y[1];
+  return value_of(totals(shard_, rows), x, y);
 }
 
-void SyntheticProblem::add_gradient(const Vector& x, const Vector& y, Rows rows, Vector& sum) const {
+double SyntheticProblem::add_gradient(const Vector& x, const Vector& y, Rows rows, Vector& sum) const {
   const auto [count, a, b] = totals(shard_, rows);
   sum[0] += a * y[0];
   sum[1] += b * y[1];
   sum[2] += count * w(x[2]).first;
   sum[3] += a * x[0] - count * kConcavity1 * y[0];
   sum[4] += b * x[1] - count * kConcavity2 * y[1];
+  return value_of({count, a, b}, x, y);
 }
 
 void SyntheticProblem::add_hessian_product(const Vector& x, const Vector& /*y*/, Rows rows,

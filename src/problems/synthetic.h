@@ -15,7 +15,7 @@ class SyntheticProblem final : public SharedProblem {
   Index x_size() const override { return 3; }
   Index y_size() const override { return 2; }
   double value(const Vector& x, const Vector& y, Rows rows) const override;
-  void add_gradient(const Vector& x, const Vector& y, Rows rows, Vector& sum) const override;
+  double add_gradient(const Vector& x, const Vector& y, Rows rows, Vector& sum) const override;
   void add_hessian_product(const Vector& x, const Vector& y, Rows rows, const Vector& direction,
                            Vector& sum) const override;
 

@@ -52,7 +52,8 @@ std::string results(const std::vector<RunRecord>& runs) {
                                  {"gradient norm", "gradient_norm", 3},
                                  {"test Φ", "test/phi", 4},
                                  {"clean accuracy", "test/accuracy", 4},
-                                 {"robust accuracy", "test/robust_accuracy", 4}};
+                                 {"robust accuracy", "test/robust_accuracy", 4},
+                                 {"test AUC", "test/auc", 5}};
   std::erase_if(columns, [&](const Column& column) {
     return std::ranges::none_of(runs, [&](const RunRecord& run) { return run.figures.contains(column.key); });
   });

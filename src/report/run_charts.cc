@@ -21,6 +21,7 @@ constexpr Quantity kQuantities[] = {
      true},
     {"robust-accuracy", "Robust accuracy", "accuracy under attack", "robust_accuracy", true},
     {"accuracy", "Clean accuracy", "accuracy", "accuracy", true},
+    {"auc", "Area under the ROC curve", "AUC", "auc", true},
     {"phi", "Φ, as each gradient batch estimates it", "Φ", "phi", false},
     {"gradient-norm", "Gradient norm on each batch", "gradient norm", "gradient_norm", false},
     {"eta", "η, or the step size", "η", "eta", false},

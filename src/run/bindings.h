@@ -1,7 +1,6 @@
 #pragma once
 
 #include <algorithm>
-#include <cctype>
 
 #include "base/numbers.h"
 #include "run/option_table.h"
@@ -29,9 +28,8 @@ Binding number(Field<T> field, const std::string& placeholder, const Domain& dom
 template <class T>
 Binding choice(Field<T> field, const std::vector<std::string>& names) {
   using Enumeration = typename decltype(std::optional(std::declval<T>()))::value_type;
-  const auto parse = [=](std::string text, RunOptions& options) {
-    for (char& c : text) c = static_cast<char>(std::tolower(static_cast<unsigned char>(c)));
-    const auto found = std::ranges::find(names, text);
+  const auto parse = [=](const std::string& text, RunOptions& options) {
+    const auto found = std::ranges::find(names, lower_case(text));
     if (found != names.end()) field(options) = static_cast<Enumeration>(found - names.begin());
     return found != names.end();
   };
@@ -50,6 +48,14 @@ inline Binding batch_size(Field<Index> field) {
   return {"N", fmt::format("{}, or all", kPositiveCount.expected), parse, [=](RunOptions& options) {
             return field(options) == kAllRows ? "all" : format_number(field(options));
           }};
+}
+
+inline Binding byte_size(Field<std::optional<Index>> field) {
+  const auto parse = [=](const std::string& text, RunOptions& options) {
+    return (field(options) = parse_size(text)).has_value();
+  };
+  return {"SIZE", kExpectedSize, parse,
+          [=](RunOptions& options) { return field(options) ? format_size(*field(options)) : ""; }};
 }
 
 inline Binding interval(Field<std::optional<Interval>> field) {

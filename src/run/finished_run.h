@@ -13,8 +13,8 @@ struct FinishedRun {
 };
 
 /// An empty `data` stands for the run's own, and an empty `split` for "test" if there is one, else "train".
-/// Collective, with agreed errors.
+/// `reading` has settings on how to read it, which win over the run's. Collective, with agreed errors.
 FinishedRun open_run(Communicator& communicator, const std::string& folder, const std::string& data,
-                     std::string split);
+                     std::string split, const std::vector<Setting>& reading);
 
 }  // namespace cubimax

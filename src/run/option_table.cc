@@ -28,30 +28,51 @@ std::vector<OptionSpec> problem_options() {
   const Scope adversarial = adversarial_problem();
   const Scope shared_y{"a problem with a shared y",
                        [](const RunOptions& o) { return o.problem != ProblemKind::adversarial; }};
+  const Scope modelled{"--problem adversarial or auc",
+                       [](const RunOptions& o) { return o.problem != ProblemKind::synthetic; }};
   const Scope mlp{"--model mlp",
-                  [=](const RunOptions& o) { return adversarial.holds(o) && o.model == Model::mlp; }};
+                  [=](const RunOptions& o) { return modelled.holds(o) && o.model == Model::mlp; }};
   const Scope layered{"--model cnn or mlp",
-                      [=](const RunOptions& o) { return adversarial.holds(o) && o.model != Model::linear; }};
+                      [=](const RunOptions& o) { return modelled.holds(o) && o.model != Model::linear; }};
   const std::string group = "The problem";
   return {
-      {group, "problem", choice(FIELD(problem), {"synthetic", "adversarial"}), "What to solve (required)"},
+      {group, "problem", choice(FIELD(problem), {"synthetic", "adversarial", "auc"}),
+       "What to solve (required)"},
       {group, "data", path(FIELD(data), "DATA.h5"), "The data set (required)"},
       {group, "output", path(FIELD(output), "RUN"), "The folder for the results (required)"},
       {group, "train-samples", number(FIELD(train_samples), "N", kPositiveCount),
        "Use the first N training rows"},
       {group, "model", choice(FIELD(model), {"cnn", "mlp", "linear"}),
-       "The classifier; cnn by default on images, linear on tables", adversarial},
+       "The classifier or scorer; cnn by default on images, linear on tables", modelled},
       {group, "hidden", number(FIELD(hidden), "N,N", kPositiveCount), "The widths of the hidden layers", mlp},
       {group, "activation", choice(FIELD(activation), {"relu", "elu", "softplus"}),
        "The function between layers", layered},
       {group, "penalty", number(FIELD(penalty), "X", kPositive),
        "The adversary's price for a squared unit of distance", adversarial},
       {group, "l2", number(FIELD(l2), "X", kNonNegative),
-       "Weight decay: adds l2/2 times the squared norm of x"},
+       "Weight decay: adds l2/2 times the squared norm of x, or of the scorer's weights"},
       {group, "x0", number(FIELD(x0), "A,B,C", kAnyNumber),
-       "The start; by default 0.1,0.1,1 for synthetic, and random for a network"},
+       "The start; by default 0.1,0.1,1 for synthetic, 0 for a linear scorer, and random for a network"},
       {group, "y0", number(FIELD(y0), "A,B", kAnyNumber), "The start of a shared y; by default 0", shared_y},
       {group, "seed", number(FIELD(solver.seed), "N", kCount), "The seed of every random choice"},
+  };
+}
+
+std::vector<OptionSpec> reading_options() {
+  const std::string group = kReadingGroup;
+  return {
+      {group, "features", path(FIELD(reading.paths.train.features), "PATH"),
+       "The array of training features, where the file doesn't make it plain"},
+      {group, "labels", path(FIELD(reading.paths.train.labels), "PATH"), "The same for their labels"},
+      {group, "test-features", path(FIELD(reading.paths.test.features), "PATH"),
+       "The same for the test features"},
+      {group, "test-labels", path(FIELD(reading.paths.test.labels), "PATH"), "The same for their labels"},
+      {group, "feature-scale", number(FIELD(reading.scale), "F", kNonZero),
+       "The factor on the features, in place of the file's own"},
+      {group, "memory", byte_size(FIELD(reading.memory)),
+       "The data that a rank holds, such as 512M; a larger shard is streamed. By default half of the rank's "
+       "share of the job's memory"},
+      {group, "io", choice(FIELD(reading.driver), {"independent", "mpi-io"}), "How ranks read the features"},
   };
 }
 
@@ -111,7 +132,7 @@ std::vector<OptionSpec> method_options() {
        adversarial_problem()},
       {group, "eta", number(FIELD(solver.eta), "X", kPositive),
        "The eta of the cubic term |s|^3/(6 eta), which only cubic adapts", cubic_methods()},
-      {group, "metric", choice(FIELD(solver.metric), {"euclidean", "kronecker"}),
+      {group, "metric", choice(FIELD(solver.metric), {"euclidean", "kronecker", "columns"}),
        "How a step's length is measured", for_methods({cubic})},
       {group, "momentum", number(FIELD(solver.momentum), "X", kFraction),
        "The decay of the running mean of gradients", for_methods({cubic, adam})},
@@ -210,8 +231,8 @@ std::vector<OptionSpec> evaluation_options() {
 const std::vector<OptionSpec>& option_table() {
   static const std::vector<OptionSpec> table = [] {
     std::vector<OptionSpec> all;
-    for (const auto& part : {problem_options(), stopping_options(), evaluation_options(), method_options(),
-                             ascent_options(), subproblem_table(), constant_options()})
+    for (const auto& part : {problem_options(), reading_options(), stopping_options(), evaluation_options(),
+                             method_options(), ascent_options(), subproblem_table(), constant_options()})
       all.insert(all.end(), part.begin(), part.end());
     return all;
   }();

@@ -28,7 +28,15 @@ struct OptionSpec {
   Binding binding;
   std::string help;
   Scope scope;
+
+  /// With the choices, if it has any.
+  std::string full_help() const {
+    return binding.expected.starts_with("one of") ? help + ": " + binding.expected : help;
+  }
 };
+
+/// The group of the options that set a DataOptions.
+constexpr const char* kReadingGroup = "Reading the data";
 
 /// Every option of a run: the one source of the parser, the help text and config.ini.
 const std::vector<OptionSpec>& option_table();

@@ -32,15 +32,18 @@ void assign(const Setting& setting, RunOptions& options) {
 }
 
 /// Every setting, on top of the defaults that follow from them.
-RunOptions with_defaults(const std::vector<Setting>& settings, bool images) {
-  const RunOptions given = parse_settings(settings);
+RunOptions with_defaults(const std::vector<Setting>& settings, const std::vector<Index>& sample_shape) {
+  RunOptions given = parse_settings(settings);
+  if (!is_given(settings, "model") && sample_shape.size() > 1) given.model = Model::cnn;
   Choices choices{.method = given.solver.method,
-                  .network = given.problem == ProblemKind::adversarial,
-                  .ascent = given.solver.effort.ascent_kind};
+                  .network = given.has_network(),
+                  .ascent = given.solver.effort.ascent_kind,
+                  .auc = given.problem == ProblemKind::auc,
+                  .wide = element_count(sample_shape) + 2 > kLargestDense};
   if (is_given(settings, "subproblem")) choices.subproblem = given.solver.subproblem;
   if (is_given(settings, "batch-rule")) choices.batch_rule = given.solver.batch_rule;
-  RunOptions options{.model = images ? Model::cnn : Model::linear, .solver = default_solver_options(choices)};
-  for (const Setting& setting : settings) assign(setting, options);
+  RunOptions options{.model = given.model, .solver = default_solver_options(choices)};
+  apply_settings(settings, options);
   options.solver.smooth = !choices.network || options.model == Model::linear ||
                           (options.model == Model::mlp && options.activation != Activation::relu);
   return options;
@@ -48,12 +51,13 @@ RunOptions with_defaults(const std::vector<Setting>& settings, bool images) {
 
 /// Refuses settings without a meaning in this run. A file's are just dropped, if they had one until the
 /// command line chose something else.
-std::vector<Setting> meaningful(const std::vector<Setting>& settings, bool images) {
+std::vector<Setting> meaningful(const std::vector<Setting>& settings,
+                                const std::vector<Index>& sample_shape) {
   std::vector<Setting> file_wins = settings;
   std::stable_partition(file_wins.begin(), file_wins.end(),
                         [](const Setting& setting) { return setting.place.empty(); });
-  const RunOptions in_force = with_defaults(settings, images);
-  const RunOptions as_filed = with_defaults(file_wins, images);
+  const RunOptions in_force = with_defaults(settings, sample_shape);
+  const RunOptions as_filed = with_defaults(file_wins, sample_shape);
   std::vector<Setting> kept;
   for (const Setting& setting : settings) {
     const Scope& scope = spec_of(setting).scope;
@@ -69,9 +73,12 @@ std::vector<Setting> meaningful(const std::vector<Setting>& settings, bool image
 
 void check_combinations(const RunOptions& options) {
   const SolverOptions& solver = options.solver;
-  if (solver.metric == MetricKind::kronecker && options.problem != ProblemKind::adversarial) {
+  if (solver.metric == MetricKind::kronecker && !options.has_network()) {
     throw input_error(
-        "--metric kronecker needs a network's layers, and this problem has none. Use --metric euclidean.");
+        "--metric kronecker needs a network's layers, and this problem has none. Drop --metric.");
+  }
+  if (solver.metric == MetricKind::columns && options.problem != ProblemKind::auc) {
+    throw input_error("--metric columns belongs to --problem auc. Drop --metric.");
   }
   if (solver.batch_rule == BatchRuleKind::theorem && !spec_of({"eta"}).scope.holds(options)) {
     throw input_error(
@@ -111,7 +118,7 @@ std::vector<Setting> read_settings(const std::string& path) {
 
 RunOptions parse_settings(const std::vector<Setting>& settings) {
   RunOptions options;
-  for (const Setting& setting : settings) assign(setting, options);
+  apply_settings(settings, options);
   for (const char* name : {"problem", "data", "output"}) {
     if (!is_given(settings, name)) {
       throw input_error("--{} is missing. `cubimax solve --help` has an example.", name);
@@ -120,17 +127,21 @@ RunOptions parse_settings(const std::vector<Setting>& settings) {
   return options;
 }
 
-RunOptions resolve_settings(const std::vector<Setting>& settings, bool images) {
-  const std::vector<Setting> kept = meaningful(settings, images);
-  RunOptions options = with_defaults(kept, images);
+RunOptions resolve_settings(const std::vector<Setting>& settings, const std::vector<Index>& sample_shape) {
+  const std::vector<Setting> kept = meaningful(settings, sample_shape);
+  RunOptions options = with_defaults(kept, sample_shape);
   check_combinations(options);
   SolverOptions& solver = options.solver;
   if (solver.lipschitz2 && !is_given(kept, "eta")) solver.eta = theorem_eta(solver);
   Budget& budget = solver.budget;
   if (!budget.iterations && !budget.seconds && !budget.epochs) {
-    budget = default_budget(options.problem == ProblemKind::adversarial);
+    budget = default_budget(options.has_network());
   }
   return options;
+}
+
+void apply_settings(const std::vector<Setting>& settings, RunOptions& options) {
+  for (const Setting& setting : settings) assign(setting, options);
 }
 
 std::string to_ini(const RunOptions& options) {

@@ -4,12 +4,13 @@
 #include <string>
 #include <vector>
 
+#include "io/data_file.h"
 #include "methods/options.h"
 #include "models/network.h"
 
 namespace cubimax {
 
-enum class ProblemKind { synthetic, adversarial };
+enum class ProblemKind { synthetic, adversarial, auc };
 
 /// A number of iterations, or of seconds on the solve's clock.
 struct Interval {
@@ -23,6 +24,7 @@ struct RunOptions {
   std::string data;
   std::string output;
   std::optional<Index> train_samples;
+  DataOptions reading;
 
   Model model = Model::linear;
   std::vector<Index> hidden = {128, 64};
@@ -36,6 +38,11 @@ struct RunOptions {
   std::optional<Index> evaluate_samples;
 
   SolverOptions solver;
+
+  /// The adversarial problem's linear classifier counts as one too.
+  bool has_network() const {
+    return problem == ProblemKind::adversarial || (problem == ProblemKind::auc && model != Model::linear);
+  }
 };
 
 /// One option as a user gave it.
@@ -48,12 +55,15 @@ struct Setting {
 /// The settings of an INI file.
 std::vector<Setting> read_settings(const std::string& path);
 
+/// Checks each setting by itself, and sets its option.
+void apply_settings(const std::vector<Setting>& settings, RunOptions& options);
+
 /// Checks each setting by itself, and that the required ones are there. Defaults that depend on other options
 /// or on the data aren't filled in. A later setting wins over an earlier one.
 RunOptions parse_settings(const std::vector<Setting>& settings);
 
-/// All the options in force, on data whose samples are images or not. Refuses contradictory settings.
-RunOptions resolve_settings(const std::vector<Setting>& settings, bool images);
+/// All the options in force, on samples of that shape. Refuses contradictory settings.
+RunOptions resolve_settings(const std::vector<Setting>& settings, const std::vector<Index>& sample_shape);
 
 /// The options in force, as an INI file that repeats the run.
 std::string to_ini(const RunOptions& options);

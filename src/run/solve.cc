@@ -6,6 +6,7 @@
 #include "io/run_folder.h"
 #include "kernels/denormals.h"
 #include "run/evaluation_writer.h"
+#include "run/memory_share.h"
 #include "run/trace_writer.h"
 
 namespace cubimax {
@@ -13,15 +14,6 @@ namespace {
 
 /// The summary's Φ and gradient norm rest on at most this many rows, unless the run converged.
 constexpr Index kFinalSamples = 10000;
-
-std::vector<NamedTensor> tensors_of(const std::vector<LayerLayout>& layers) {
-  std::vector<NamedTensor> tensors;
-  for (const LayerLayout& layer : layers) {
-    tensors.push_back({layer.name + ".weight", layer.weight_shape, layer.offset});
-    tensors.push_back({layer.name + ".bias", {layer.units}, layer.bias_offset()});
-  }
-  return tensors;
-}
 
 std::string remedy(const SolverOptions& options) {
   std::string text = options.method == MethodKind::cn ? "a larger --damping" : "a smaller --eta";
@@ -47,17 +39,21 @@ class Run {
       kernels_ = simd_kernels();
       if (communicator_.is_root()) folder().check_free(overwrite);
     });
-    DataFile data(communicator_, options.data);
+    DataFile data(communicator_, options.data, options.reading);
+    Selection train;
     communicator_.agree([&] {
-      train_info_ = data.split("train");
-      options = resolve_settings(settings, train_info_.sample_shape.size() > 1);
+      options = resolve_settings(settings, data.split("train").sample_shape);
       options.data = std::filesystem::absolute(options.data).string();
       options.output = std::filesystem::absolute(options.output).string();
+      if (options.model == Model::cnn) data.move_channels_first();
+      train = select_rows(options, data, "train", {});
     });
-    classes_ = classes_for(options, data);
-    train_ = make_task(communicator_, *kernels_, options, data, "train", classes_);
-    if (data.has_split("test")) test_ = make_task(communicator_, *kernels_, options, data, "test", classes_);
+    train.classes = classes_for(options, data);
+    make_tasks(data, train);
+    train_->prepare_to_solve();
     communicator_.agree([&] { x_ = start(); });
+    setup_ = {data.split("train"), train.classes, train.rows, x_.size(), summary_.ranks, kernels_->name()};
+    if (train_->shard().stream) setup_.plan = &train_->shard().stream->plan();
   }
 
   void minimize(RunObserver& observer) {
@@ -75,24 +71,34 @@ class Run {
     });
   }
 
-  Summary finish() {
+  void evaluate() {
     communicator_.broadcast(std::span(x_.data(), x_.size()));
     const Examples examples = scored_task().examples(x_);
+    communicator_.on_root([&] { write_result(examples); });
+    if (!test_) return;
+    const ScopedTimer timer(summary_.seconds.evaluation);
+    summary_.test = test_->score(x_, kAllRows);
+  }
+
+  /// Keeps what a run had reached when an error ended it, and throws that error.
+  void salvage(const AgreedError& error) {
     communicator_.on_root([&] {
-      const ScopedTimer timer(summary_.seconds.io);
-      const Vector y = train_->envelope().shared_y();
-      folder().write_result({{x_.begin(), x_.end()},
-                             {y.begin(), y.end()},
-                             train_info_.sample_shape,
-                             classes_,
-                             train_info_.scale,
-                             examples},
-                            tensors_of(train_->layers()));
+      if (!begun_) throw Error(error);
+      summary_.outcome.status = Status::failed;
+      summary_.outcome.failure = error.what();
+      try {
+        write_result({});
+        write_text(folder().summary(), to_json(summary_));
+      } catch (const Error&) {
+        throw Error(error);  // The first cause is the one to tell.
+      }
+      throw Error(error.status(),
+                  fmt::format("{} {} keeps the last good x, after {} iterations.", error.what(),
+                              folder().result().string(), summary_.outcome.iterations));
     });
-    if (test_) {
-      const ScopedTimer timer(summary_.seconds.evaluation);
-      summary_.test = test_->score(x_, kAllRows);
-    }
+  }
+
+  Summary finish() {
     communicator_.on_root([&] {
       write_text(folder().summary(), to_json(summary_));
       if (summary_.outcome.status != Status::failed) return;
@@ -110,24 +116,56 @@ class Run {
 
   Task& scored_task() const { return test_ ? *test_ : *train_; }
 
+  void make_tasks(DataFile& data, const Selection& train) {
+    RunOptions& options = summary_.options;
+    const Index memory = options.reading.memory ? *options.reading.memory : default_memory(communicator_);
+    std::optional<Selection> test;
+    if (data.has_split("test")) test = select_rows(options, data, "test", train.classes);
+    const Index train_bytes = data.shard_bytes(train);
+    const Index for_test = test ? test_share(memory, train_bytes, data.shard_bytes(*test)) : 0;
+    summary_.streamed = train_bytes > memory - for_test;
+    if (summary_.streamed) options.reading.memory = memory;  // The batches depend on it.
+    train_ = make_task({communicator_, *kernels_, options, data, train, memory - for_test});
+    if (test) test_ = make_task({communicator_, *kernels_, options, data, *test, for_test});
+  }
+
+  void write_result(const Examples& examples) {
+    const ScopedTimer timer(summary_.seconds.io);
+    const Vector y = train_->envelope().shared_y();
+    folder().write_result({{x_.begin(), x_.end()},
+                           {y.begin(), y.end()},
+                           setup_.train.sample_shape,
+                           setup_.classes,
+                           setup_.train.scale,
+                           examples},
+                          train_->tensors());
+  }
+
+  double seconds_stalled() const {
+    return train_->shard().stream ? train_->shard().stream->seconds_waited() : 0;
+  }
+
   /// Rank 0's part of the solve.
   void lead(Envelope& envelope, const Aside& score, RunObserver& observer) {
     const RunOptions& options = summary_.options;
-    const auto method = make_method(options.solver, envelope, train_->layers(), *kernels_);
+    const auto method = make_method(options.solver, envelope, train_->geometry(), *kernels_);
     folder().begin(to_ini(options));
+    begun_ = true;
     TraceWriter trace(folder().trace());
     summary_.instruction_set = kernels_->name();
-    observer.begin(options, train_info_, envelope.total_rows(), envelope.size(), summary_.ranks,
-                   kernels_->name());
+    observer.begin(options, setup_);
 
     Seconds& seconds = summary_.seconds;
     double waited_outside = communicator_.seconds();
+    double stalled_outside = seconds_stalled();
     std::vector<Observer*> observers = {&trace, &observer};
     std::optional<EvaluationWriter> evaluations;
     const auto timed_score = [&](const Vector& x) {
       const ScopedTimer timer(seconds.evaluation);
       waited_outside -= communicator_.seconds();
+      stalled_outside -= seconds_stalled();
       Scores scores = score(x);
+      stalled_outside += seconds_stalled();
       waited_outside += communicator_.seconds();
       return scores;
     };
@@ -138,11 +176,13 @@ class Run {
 
     summary_.outcome = cubimax::minimize(options.solver, envelope, *method, x_, observers);
     x_ = summary_.outcome.x;
-    if (evaluations) evaluations->finish(x_);
     seconds.solve = summary_.outcome.seconds;
     seconds.compute = envelope.work().compute_seconds;
     seconds.communication = communicator_.seconds() - waited_outside;
+    seconds.stalled = seconds_stalled() - stalled_outside;
     seconds.io += trace.seconds();
+    if (summary_.outcome.error) std::rethrow_exception(summary_.outcome.error);
+    if (evaluations) evaluations->finish(x_);
   }
 
   Vector start() const {
@@ -157,11 +197,11 @@ class Run {
   Communicator& communicator_;
   Summary summary_;
   std::unique_ptr<Kernels> kernels_;
-  SplitInfo train_info_;
-  Classes classes_;
+  RunSetup setup_;
   std::unique_ptr<Task> train_;
   std::unique_ptr<Task> test_;
   Vector x_;
+  bool begun_ = false;  ///< On rank 0, whether the folder is this run's.
 };
 
 }  // namespace
@@ -171,7 +211,12 @@ Summary solve(Communicator& communicator, const std::vector<Setting>& settings, 
   const FlushDenormals flush;
   Run run(communicator);
   run.load(settings, overwrite);
-  run.minimize(observer);
+  try {
+    run.minimize(observer);
+    run.evaluate();
+  } catch (const AgreedError& error) {
+    run.salvage(error);
+  }
   return run.finish();
 }
 

@@ -4,19 +4,29 @@
 
 namespace cubimax {
 
+/// What a solve works on.
+struct RunSetup {
+  SplitInfo train;
+  Classes classes;
+  Index rows = 0;
+  Index variables = 0;
+  int ranks = 1;
+  std::string instruction_set;
+  const BlockPlan* plan = nullptr;  ///< Of rank 0's training rows, if they are streamed.
+};
+
 /// Hears of a run's progress, on rank 0.
 class RunObserver : public Observer {
  public:
   /// The data is loaded and checked, and the solve begins.
-  virtual void begin(const RunOptions& options, const SplitInfo& train, Index rows, Index variables,
-                     int ranks, const std::string& instruction_set) = 0;
+  virtual void begin(const RunOptions& options, const RunSetup& setup) = 0;
   /// The solve has ended, and its result is being evaluated.
   virtual void evaluating() = 0;
 };
 
 /// Loads the data, solves, evaluates and writes the run folder. Nothing is written until all input has been
-/// checked. It is collective, its errors are agreed, and only rank 0's summary is complete. A run that
-/// diverges keeps its last good x, and then throws a numerical error.
+/// checked, except rows that are streamed. It is collective, its errors are agreed, and only rank 0's summary
+/// is complete. A run that diverges, or meets a bad row late, keeps its last good x and then throws.
 Summary solve(Communicator& communicator, const std::vector<Setting>& settings, bool overwrite,
               RunObserver& observer);
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cmath>
 #include <string>
 
 #include "methods/certificate.h"
@@ -15,6 +16,7 @@ struct Seconds {
   double communication = 0;
   double io = 0;
   double evaluation = 0;
+  double stalled = 0;  ///< The part of `compute` spent waiting for streamed rows.
 
   /// Rank 0's own work on the step.
   double serial() const { return std::max(0.0, solve - compute - communication); }
@@ -25,7 +27,8 @@ struct Summary {
   Outcome outcome;
   int ranks = 1;
   std::string instruction_set;
-  Gradient final;  ///< At the outcome's x.
+  bool streamed = false;
+  Gradient final{.phi = std::nan(""), .norm = std::nan("")};  ///< At the outcome's x.
   Scores test;
   Seconds seconds;
 };

@@ -3,33 +3,39 @@
 #include "base/error.h"
 
 namespace cubimax {
-namespace {
 
-Vector combination(const std::vector<Vector>& vectors, const Vector& weights) {
-  Vector sum = weights[0] * vectors[0];
-  for (Index i = 1; i < weights.size(); ++i) sum += weights[i] * vectors[i];
-  return sum;
-}
-
-}  // namespace
-
-bool KrylovSpace::add(Vector direction) {
-  const double length = direction.norm();
-  for (int pass = 0; pass < 2; ++pass) {
+bool KrylovSpace::add_new_part(Vector direction, double length) {
+  for (int pass = 0; pass < 2 && !basis_.empty(); ++pass) {
+    const double before = direction.norm();
     for (const Vector& q : basis_) direction -= q.dot(direction) * q;
+    if (direction.norm() > 0.7 * before) break;
   }
   if (!(direction.norm() > 1e-12 * length)) return false;
-  basis_.push_back(direction.normalized());
+  direction.normalize();
+  const Vector& newest = basis_.emplace_back(std::move(direction));
 
-  Product product = op_(basis_.back());
-  const Vector column = coordinates_of(product.value);
-  if (!column.allFinite()) throw numerical_error("a Hessian-vector product is not finite");
+  Product product = op_(newest);
   const Index last = dimension() - 1;
   projected_.conservativeResize(last + 1, last + 1);
-  projected_.col(last) = column;
-  for (Index i = 0; i < last; ++i) projected_(last, i) = basis_.back().dot(images_[i]);
-  images_.push_back(std::move(product.value));
+  projected_.row(last).setZero();
+  for (auto& [column, vector] : remainders_) {
+    projected_(last, column) = newest.dot(vector);
+    vector -= projected_(last, column) * newest;
+  }
+  newest_length_ = product.value.norm();
+  for (Index i = last; i >= 0; --i) {
+    projected_(i, last) = basis_[i].dot(product.value);
+    product.value -= projected_(i, last) * basis_[i];
+  }
+  if (!projected_.col(last).allFinite()) throw numerical_error("a Hessian-vector product is not finite");
+  remainders_.push_back({last, std::move(product.value)});
   errors_.push_back(product.error);
+  return true;
+}
+
+bool KrylovSpace::extend() {
+  if (!add_new_part(remainders_.back().vector, newest_length_)) return false;
+  remainders_.erase(remainders_.end() - 2);  // It has become the newest basis vector.
   return true;
 }
 
@@ -39,10 +45,16 @@ Vector KrylovSpace::coordinates_of(const Vector& vector) const {
   return coordinates;
 }
 
-Vector KrylovSpace::vector_at(const Vector& coordinates) const { return combination(basis_, coordinates); }
+Vector KrylovSpace::vector_at(const Vector& coordinates) const {
+  Vector sum = coordinates[0] * basis_[0];
+  for (Index i = 1; i < dimension(); ++i) sum += coordinates[i] * basis_[i];
+  return sum;
+}
 
 double KrylovSpace::residual(const Vector& coordinates) const {
-  return (combination(images_, coordinates) - vector_at(projected_ * coordinates)).norm();
+  Vector sum = Vector::Zero(basis_[0].size());
+  for (const auto& [column, vector] : remainders_) sum += coordinates[column] * vector;
+  return sum.norm();
 }
 
 double KrylovSpace::error(const Vector& coordinates) const {

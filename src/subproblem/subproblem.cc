@@ -94,7 +94,6 @@ class GradientSubproblem final : public Subproblem {
 }  // namespace
 
 std::unique_ptr<Subproblem> make_subproblem(const SubproblemOptions& options, Index variables) {
-  constexpr Index kLargestDense = 1000;
   if (options.kind == SubproblemKind::lanczos) return std::make_unique<LanczosSubproblem>(options.seed);
   if (options.kind != SubproblemKind::dense) return std::make_unique<GradientSubproblem>(options);
   if (variables <= kLargestDense) return std::make_unique<DenseSubproblem>();

@@ -8,6 +8,8 @@ namespace cubimax {
 
 enum class SubproblemKind { lanczos, dense, gda, chebyshev };
 
+constexpr Index kLargestDense = 1000;
+
 struct SubproblemOptions {
   SubproblemKind kind = SubproblemKind::lanczos;
   std::uint64_t seed = 0;

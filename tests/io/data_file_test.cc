@@ -20,8 +20,8 @@ TEST(DistributedDataFile, EachRankHoldsItsOwnRowsAsBytes) {
   DataFile data(world, file.path());
   const Classes classes = data.classes();
   EXPECT_EQ(classes, Classes({"-2", "10"}));
-  const Shard shard = data.read("train", 2, classes);
-  EXPECT_EQ(std::ssize(std::get<std::vector<std::uint8_t>>(shard.features)), 4 * shard.rows.size());
+  const Shard shard = data.read({"train", 2, classes}, 1000, 0);
+  EXPECT_EQ(std::ssize(std::get<std::vector<std::uint8_t>>(shard.held.values)), 4 * shard.rows.size());
   EXPECT_EQ(shard.rows.size(),
             world.size() == 1 ? 2 : static_cast<Index>(world.size() == 2 || world.rank() > 0));
   for (Index row = shard.rows.begin; row < shard.rows.end; ++row) {

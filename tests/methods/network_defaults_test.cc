@@ -50,7 +50,7 @@ TEST_F(NetworkDefaults, AnIterationAllocatesNothingOnceItsBuffersHaveTheirSize) 
   for (const MethodKind kind : {MethodKind::cubic, MethodKind::adam}) {
     SolverOptions options = options_for(kind, 120, {.network = true});
     options.batch_rule = BatchRuleKind::fixed;
-    const auto method = make_method(options, setup_.envelope, setup_.network.layouts(), *setup_.kernels);
+    const auto method = make_method(options, setup_.envelope, {setup_.network.layouts()}, *setup_.kernels);
     Counter counter;
     const std::size_t before = allocations_so_far();
     minimize(options, setup_.envelope, *method, setup_.x, std::array<Observer*, 1>{&counter});

@@ -65,9 +65,9 @@ inline Shard random_shard(const Communicator& communicator, Index rows, const st
     for (Index i = 0; i < shard.sample_size(); ++i) {
       features.push_back(static_cast<float>(dice.real(low, low + 1)));
     }
-    shard.labels.push_back(static_cast<std::int32_t>(row % classes));
+    shard.held.labels.push_back(static_cast<std::int32_t>(row % classes));
   }
-  shard.features = features;
+  shard.held = {shard.rows, shard.sample_size(), features, shard.held.labels};
   return shard;
 }
 

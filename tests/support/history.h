@@ -17,7 +17,7 @@ struct History final : Observer {
 inline Outcome run_method(const SolverOptions& options, Envelope& envelope, const Vector& x, History& history,
                           const std::vector<LayerLayout>& layers = {}) {
   const auto kernels = simd_kernels();
-  const auto method = make_method(options, envelope, layers, *kernels);
+  const auto method = make_method(options, envelope, {layers}, *kernels);
   const std::array<Observer*, 1> observers = {&history};
   return minimize(options, envelope, *method, x, observers);
 }

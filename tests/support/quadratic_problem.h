@@ -20,8 +20,9 @@ class QuadraticProblem final : public SharedProblem {
   double value(const Vector& x, const Vector& y, Rows rows) const override {
     return weight(rows) * point(x, y).dot(hessian * point(x, y) / 2 + linear);
   }
-  void add_gradient(const Vector& x, const Vector& y, Rows rows, Vector& sum) const override {
+  double add_gradient(const Vector& x, const Vector& y, Rows rows, Vector& sum) const override {
     sum += weight(rows) * gradient(x, y);
+    return value(x, y, rows);
   }
   void add_hessian_product(const Vector& /*x*/, const Vector& /*y*/, Rows rows, const Vector& direction,
                            Vector& sum) const override {

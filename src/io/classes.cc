@@ -1,0 +1,72 @@
+#include "io/classes.h"
+
+#include <cmath>
+
+#include "base/text.h"
+#include "io/limits.h"
+
+namespace cubimax {
+namespace {
+
+std::optional<double> value_of(std::string_view label) {
+  const std::optional<double> value = to_number<double>(label);
+  return value && std::isfinite(*value) ? value : std::nullopt;
+}
+
+}  // namespace
+
+std::string class_name(double value) { return fmt::format("{}", value == 0 ? 0.0 : value); }
+
+void ClassCollector::add(std::string_view label) {
+  if (spellings_.contains(label)) return;
+  if (std::ssize(label) > kMaxLabelBytes) {
+    throw input_error("{}: the label {} has {} bytes, and the limit is {}. Give labels that name classes.",
+                      where_, excerpt(label), label.size(), kMaxLabelBytes);
+  }
+  if (std::ssize(spellings_) == kMaxClasses) {
+    throw input_error("{}: has over {} distinct labels. Give labels that name classes.", where_, kMaxClasses);
+  }
+  spellings_.emplace(label);
+}
+
+void ClassCollector::add(double label) {
+  if (numbers_.insert(label).second) add(class_name(label));
+}
+
+Classes ClassCollector::sorted() const {
+  std::map<double, std::string> by_value;
+  for (const std::string& spelling : spellings_) {
+    const std::optional<double> value = value_of(spelling);
+    if (!value) return {spellings_.begin(), spellings_.end()};
+    std::string& name = by_value[*value];
+    if (name.empty() || spelling.size() < name.size()) name = spelling;
+  }
+  Classes classes;
+  for (const auto& [value, name] : by_value) classes.push_back(name);
+  return classes;
+}
+
+ClassIndex::ClassIndex(const Classes& classes) {
+  for (std::int32_t position = 0; position < std::ssize(classes); ++position) {
+    by_name_.emplace(classes[position], position);
+    if (const std::optional<double> value = value_of(classes[position])) by_value_.emplace(*value, position);
+  }
+}
+
+std::optional<std::int32_t> ClassIndex::find(std::string_view label) const {
+  if (const auto found = by_name_.find(label); found != by_name_.end()) return found->second;
+  const std::optional<double> value = value_of(label);
+  return value ? find(*value) : std::nullopt;
+}
+
+std::optional<std::int32_t> ClassIndex::find(double label) const {
+  const auto found = by_value_.find(label);
+  return found != by_value_.end() ? std::optional(found->second) : std::nullopt;
+}
+
+Error unknown_label(const std::string& place, std::string_view label) {
+  return input_error("{}: the label {} is not among the training set's classes. Correct it or drop the row.",
+                     place, value_of(label) ? std::string(label) : excerpt(label));
+}
+
+}  // namespace cubimax

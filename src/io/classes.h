@@ -1,0 +1,57 @@
+#pragma once
+
+#include <cstdint>
+#include <map>
+#include <optional>
+#include <set>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "base/error.h"
+
+namespace cubimax {
+
+/// The names of the classes, in the order of a model's outputs. The later of two is the positive.
+using Classes = std::vector<std::string>;
+
+/// A number as the name of a class: 3 rather than 3.0.
+std::string class_name(double value);
+
+/// Collects the distinct labels of a training set.
+class ClassCollector {
+ public:
+  /// `where` names the labels in a message.
+  explicit ClassCollector(std::string where) : where_(std::move(where)) {}
+
+  /// Both refuse one class too many.
+  void add(std::string_view label);
+  void add(double label);
+
+  const std::set<std::string, std::less<>>& spellings() const { return spellings_; }
+  /// By value if every label is a number, and then one for each value. Otherwise by bytes.
+  Classes sorted() const;
+
+ private:
+  std::string where_;
+  std::set<std::string, std::less<>> spellings_;
+  std::set<double> numbers_;
+};
+
+/// Finds a label among the classes: by its spelling, or else by its value.
+class ClassIndex {
+ public:
+  explicit ClassIndex(const Classes& classes);
+
+  std::optional<std::int32_t> find(std::string_view label) const;
+  std::optional<std::int32_t> find(double label) const;
+
+ private:
+  std::map<std::string, std::int32_t, std::less<>> by_name_;
+  std::map<double, std::int32_t> by_value_;
+};
+
+/// `place` names the file and the row.
+Error unknown_label(const std::string& place, std::string_view label);
+
+}  // namespace cubimax

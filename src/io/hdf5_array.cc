@@ -1,0 +1,152 @@
+#include "io/hdf5_array.h"
+
+#include <algorithm>
+#include <array>
+
+#include "base/text.h"
+#include "io/hdf5_library.h"
+#include "io/limits.h"
+
+namespace cubimax {
+namespace {
+
+std::string describe_type(hid_t type) {
+  const std::size_t bits = 8 * H5Tget_size(type);
+  switch (H5Tget_class(type)) {
+    case H5T_INTEGER:
+      return fmt::format("{}int{}", H5Tget_sign(type) == H5T_SGN_NONE ? "u" : "", bits);
+    case H5T_FLOAT:
+      return fmt::format("float{}", bits);
+    case H5T_ENUM:  // h5py's booleans
+      return describe_type(Hdf5Handle(H5Tget_super(type)).id());
+    case H5T_BITFIELD:  // PyTables' booleans
+      return bits == 8 ? "uint8" : "other";
+    case H5T_STRING:
+      return "text";
+    default:
+      return "other";
+  }
+}
+
+void require_filters(hid_t creation, const std::string& where) {
+  for (int i = 0; i < H5Pget_nfilters(creation); ++i) {
+    std::array<char, 64> name{};
+    const H5Z_filter_t filter =
+        H5Pget_filter2(creation, i, nullptr, nullptr, nullptr, name.size() - 1, name.data(), nullptr);
+    if (H5Zfilter_avail(filter) > 0) continue;
+    throw input_error(
+        "{}: is compressed with the filter \"{}\" ({}), which this HDF5 lacks. Put its plug-in on "
+        "HDF5_PLUGIN_PATH (Debian has hdf5-plugin-lzf and hdf5-filter-plugin), or save the array with gzip.",
+        where, name.data(), filter);
+  }
+}
+
+template <class T>
+void widen_bytes(Index count, void* values) {
+  for (Index i = count - 1; i >= 0; --i) static_cast<T*>(values)[i] = static_cast<std::uint8_t*>(values)[i];
+}
+
+}  // namespace
+
+Hdf5Array::Hdf5Array(Hdf5Handle handle, std::string where) : Hdf5Object(std::move(handle), std::move(where)) {
+  const auto lock = enter_hdf5();
+  const Hdf5Handle space(check_read(H5Dget_space(handle_.id()), where_));
+  std::vector<hsize_t> extent(check_read(H5Sget_simple_extent_ndims(space.id()), where_));
+  H5Sget_simple_extent_dims(space.id(), extent.data(), nullptr);
+  shape_.assign(extent.begin(), extent.end());
+  const Hdf5Handle type(H5Dget_type(handle_.id()));
+  type_name_ = describe_type(type.id());
+  bit_field_ = H5Tget_class(type.id()) == H5T_BITFIELD;
+  const Hdf5Handle creation(H5Dget_create_plist(handle_.id()));
+  if (H5Pget_layout(creation.id()) != H5D_CHUNKED) return;
+  H5Pget_chunk(creation.id(), static_cast<int>(extent.size()), extent.data());
+  chunk_.assign(extent.begin(), extent.end());
+}
+
+void Hdf5Array::require_readable() const {
+  const auto lock = enter_hdf5();
+  const Hdf5Handle creation(H5Dget_create_plist(handle_.id()));
+  require_filters(creation.id(), where_);
+
+  const std::size_t width = H5Tget_size(Hdf5Handle(H5Dget_type(handle_.id())).id());
+  if (std::cmp_greater(width, kMaxLabelBytes)) {
+    throw input_error("{}: has entries of {} bytes, and the limit is {}. Store numbers, or shorter labels.",
+                      where_, width, kMaxLabelBytes);
+  }
+  auto claimed = static_cast<double>(width);
+  for (const Index side : shape_) claimed *= static_cast<double>(static_cast<hsize_t>(side));
+  if (claimed <= kMaxUnwrittenBytes) return;
+  const bool elsewhere =
+      H5Pget_layout(creation.id()) == H5D_VIRTUAL || H5Pget_external_count(creation.id()) > 0;
+  const auto stored = static_cast<double>(H5Dget_storage_size(handle_.id()));
+  if (claimed < 0x1p62 && (elsewhere || claimed <= kMaxArrayExpansion * stored)) return;
+  throw input_error(
+      "{}: its header claims the shape [{}], or {:.3g} bytes, and only {} are stored. "
+      "Write the array in full, or resize it to the rows that it has.",
+      where_, join(shape_, ", "), claimed, stored);
+}
+
+std::vector<Index> Hdf5Array::shape_of(Range rows) const {
+  std::vector<Index> shape = shape_;
+  shape[axis_] = rows.size();
+  return shape;
+}
+
+Hdf5Handle Hdf5Array::selection(const std::vector<Index>& shape, Range rows) const {
+  Hdf5Handle space = make_space(shape);
+  std::vector<hsize_t> start(shape.size(), 0);
+  std::vector<hsize_t> count(shape.begin(), shape.end());
+  start[axis_] = rows.begin;
+  count[axis_] = rows.size();
+  H5Sselect_hyperslab(space.id(), H5S_SELECT_SET, start.data(), nullptr, count.data(), nullptr);
+  return space;
+}
+
+void Hdf5Array::read_as(Range rows, std::int64_t type, void* out) const {
+  // HDF5 spends kilobytes on each chunk of a selection.
+  constexpr Index kMostChunks = 1024;
+  Index across = 1;
+  for (std::size_t i = 0; i < chunk_.size(); ++i) {
+    if (i != axis_) across *= (shape_[i] + chunk_[i] - 1) / chunk_[i];
+  }
+  const Index band =
+      chunk_.empty() ? rows.end : chunk_rows() * (1 + kMostChunks / std::max<Index>(across, 1));
+  for_each_step(rows, band, [&](Range part) {
+    const Hdf5Handle in_memory = selection(shape_of(rows), {part.begin - rows.begin, part.end - rows.begin});
+    const Hdf5Handle in_file = selection(shape_, part);
+    if (H5Dread(handle_.id(), type, in_memory.id(), in_file.id(), H5P_DEFAULT, out) >= 0) return;
+    throw input_error("{}, rows {} to {} (from 0): can't be read ({}). Copy or import the file again.",
+                      where_, part.begin, part.end - 1, failure_reason());
+  });
+}
+
+void Hdf5Array::read(Range rows, ElementType type, void* out) const {
+  if (rows.size() == 0) return;
+  const auto lock = enter_hdf5();
+  if (!bit_field_) return read_as(rows, native_type(type), out);
+  // HDF5 doesn't convert bit fields to numbers.
+  read_as(rows, H5T_NATIVE_B8, out);
+  const Index count = element_count(shape_of(rows));
+  if (type == ElementType::int32) widen_bytes<std::int32_t>(count, out);
+  if (type == ElementType::int64) widen_bytes<std::int64_t>(count, out);
+  if (type == ElementType::float32) widen_bytes<float>(count, out);
+  if (type == ElementType::float64) widen_bytes<double>(count, out);
+}
+
+std::vector<std::string> Hdf5Array::read_texts(Range rows) const {
+  const auto lock = enter_hdf5();
+  const Hdf5Handle type(H5Dget_type(handle_.id()));
+  return read_strings(type.id(), rows.size(), [&](void* out) { read_as(rows, type.id(), out); });
+}
+
+void Hdf5Array::write(Range rows, ElementType type, const void* values) {
+  if (rows.size() == 0) return;
+  const auto lock = enter_hdf5();
+  const Hdf5Handle in_memory = make_space(shape_of(rows));
+  const Hdf5Handle in_file = selection(shape_, rows);
+  check_write(H5Dwrite(handle_.id(), native_type(type), in_memory.id(), in_file.id(), H5P_DEFAULT, values),
+              where_);
+  check_write(H5Dflush(handle_.id()), where_);  // Closing the array would flush it too, but in silence.
+}
+
+}  // namespace cubimax

@@ -1,0 +1,46 @@
+#pragma once
+
+#include "io/classes.h"
+#include "io/hdf5_file.h"
+
+namespace cubimax {
+
+/// A split's labels in a file: numbers or text as [N], [N, 1] or [1, N]; one-hot rows; or AnnData's group of
+/// `codes` and `categories`. Its reads change nothing.
+class LabelArray {
+ public:
+  LabelArray(const Hdf5File& file, const std::string& path);
+
+  const std::string& where() const { return array_.where(); }
+  Index rows() const { return array_.rows(); }
+  /// The names that the file gives to the labels 0, 1, …
+  const std::optional<Classes>& names() const { return names_; }
+  /// For test labels without names of their own.
+  void inherit_names(const LabelArray& train);
+
+  /// Adds the labels of these rows, which have no `names`.
+  void collect(Range rows, ClassCollector& collector) const;
+  /// Sets the classes that `read` gives positions in.
+  void use(const Classes& classes);
+  void read(Range rows, std::vector<std::int32_t>& positions) const;
+
+ private:
+  /// Calls `on_label(row, label)` with a number or a text.
+  template <class OnLabel>
+  void for_each_label(Range rows, OnLabel on_label) const;
+  double hot_column(Index row, const double* values) const;
+  std::int32_t position_of(Index row, double label) const;
+  std::int32_t position_of(Index row, std::string_view label) const;
+  std::string place(Index row) const { return fmt::format("{}, row {} (from 0)", where(), row); }
+
+  Hdf5Array array_;
+  Index width_ = 1;  ///< Above 1 for one-hot rows.
+  std::optional<Classes> names_;
+  ClassIndex index_{{}};
+  std::vector<std::int32_t> named_positions_;  ///< −1 for a name that is no class.
+};
+
+/// Whether a group has the arrays of AnnData's categorical column.
+bool is_categorical_group(const Hdf5File& file, const std::string& path);
+
+}  // namespace cubimax

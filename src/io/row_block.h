@@ -1,0 +1,69 @@
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <variant>
+#include <vector>
+
+#include "base/index.h"
+
+namespace cubimax {
+
+/// The places of a sparse row's values. It is empty for a dense row.
+using Columns = std::span<const std::int32_t>;
+
+/// Consecutive rows in memory, in the narrowest of three types that holds the file's values.
+struct RowBlock {
+  Range rows;
+  Index width = 0;
+  std::variant<std::vector<std::uint8_t>, std::vector<float>, std::vector<double>> values;
+  std::vector<std::int32_t> labels;  ///< Positions among the classes, if they were read.
+  // Only for sparse rows, as in CSR.
+  std::vector<std::int32_t> columns;
+  std::vector<std::int64_t> starts;
+
+  /// Returns `use(values, columns)` of one row.
+  template <class Use>
+  decltype(auto) visit_row(Index row, Use use) const {
+    const Index i = row - rows.begin;
+    const Range entries =
+        starts.empty() ? Range{i * width, (i + 1) * width} : Range{starts[i], starts[i + 1]};
+    const Columns places =
+        starts.empty() ? Columns() : Columns(columns).subspan(entries.begin, entries.size());
+    return std::visit(
+        [&](const auto& all) { return use(std::span(all).subspan(entries.begin, entries.size()), places); },
+        values);
+  }
+
+  RowBlock only(Index row) const {
+    RowBlock single{.rows = {row, row + 1}, .width = width};
+    visit_row(row, [&](auto own, Columns places) {
+      single.values = std::vector(own.begin(), own.end());
+      single.columns.assign(places.begin(), places.end());
+    });
+    if (!starts.empty()) single.starts = {0, std::ssize(single.columns)};
+    if (!labels.empty()) single.labels = {labels[row - rows.begin]};
+    return single;
+  }
+};
+
+/// Where a shard's rows come from.
+class RowSource {
+ public:
+  /// What a row costs beside its features: its label, and its place in the batches that may hold it.
+  static constexpr Index kBytesBesideRow = 48;
+
+  virtual ~RowSource() = default;
+  /// Fills `block`, whose storage it reuses, with rows that it has checked.
+  virtual void read(Range rows, RowBlock& block) const = 0;
+  /// Whether `read` may run on other threads, and on two at once.
+  virtual bool reads_on_any_thread() const = 0;
+  /// The rows that one chunk of the file spans.
+  virtual Index chunk_rows() const = 0;
+  /// The memory of the largest part of `rows` between multiples of `step`.
+  virtual Index largest_bytes(Range rows, Index step) const = 0;
+
+  Index bytes(Range rows) const { return rows.size() > 0 ? largest_bytes(rows, rows.end) : 0; }
+};
+
+}  // namespace cubimax

@@ -1,0 +1,76 @@
+#include <limits>
+
+#include "models/scorer.h"
+
+namespace cubimax {
+namespace {
+
+class LinearScorer final : public Scorer {
+ public:
+  LinearScorer(const Shard& shard, double density) : shard_(shard), density_(density) {}
+
+  Index size() const override { return shard_.sample_size(); }
+  Index width() const override { return Kernels::kMaxLanes; }
+  double precision() const override { return 8 * std::numeric_limits<double>::epsilon(); }
+  Index least_group() const override { return static_cast<Index>(4 / density_); }
+
+  const Values& score(const Vector& x, std::span<const Index> rows) override {
+    rows_ = rows;
+    multiply(x.data(), scores_);
+    return scores_;
+  }
+
+  const Values& tangent(const Vector& v) override {
+    multiply(v.data(), tangents_);
+    return tangents_;
+  }
+
+  void add_gradient(const Values& delta, Vector& sum) override {
+    double* out = sum.data();
+    for (std::size_t k = 0; k < rows_.size(); ++k) {
+      const double factor = shard_.scale * delta[k];
+      shard_.visit_row(rows_[k], [&](auto values, Columns columns) {
+        if (!columns.empty()) {
+          for (std::size_t i = 0; i < values.size(); ++i) out[columns[i]] += factor * values[i];
+          return;
+        }
+#pragma omp simd
+        for (std::size_t i = 0; i < values.size(); ++i) out[i] += factor * values[i];
+      });
+    }
+  }
+
+  void add_product(const Values& /*delta*/, const Values& delta_tangent, Vector& sum) override {
+    add_gradient(delta_tangent, sum);
+  }
+
+ private:
+  void multiply(const double* weights, Values& out) const {
+    for (std::size_t k = 0; k < rows_.size(); ++k) {
+      out[k] = shard_.scale * shard_.visit_row(rows_[k], [&](auto values, Columns columns) {
+        double sum = 0;
+        if (!columns.empty()) {
+          for (std::size_t i = 0; i < values.size(); ++i) sum += weights[columns[i]] * values[i];
+          return sum;
+        }
+#pragma omp simd reduction(+ : sum)
+        for (std::size_t i = 0; i < values.size(); ++i) sum += weights[i] * values[i];
+        return sum;
+      });
+    }
+  }
+
+  const Shard& shard_;
+  double density_;
+  std::span<const Index> rows_;
+  Values scores_{};
+  Values tangents_{};
+};
+
+}  // namespace
+
+std::unique_ptr<Scorer> linear_scorer(const Shard& shard, double density) {
+  return std::make_unique<LinearScorer>(shard, density);
+}
+
+}  // namespace cubimax
