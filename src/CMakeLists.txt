@@ -9,6 +9,10 @@ target_compile_options(cubimax_objects PRIVATE ${cubimax_warnings} -fno-math-err
 target_link_libraries(cubimax_objects
   PUBLIC MPI::MPI_CXX Eigen3::Eigen fmt::fmt nlohmann_json::nlohmann_json ZLIB::ZLIB Threads::Threads
   PRIVATE HDF5::HDF5 hwy::hwy)
+if(LibArchive_FOUND)
+  target_link_libraries(cubimax_objects PRIVATE LibArchive::LibArchive)
+  target_compile_definitions(cubimax_objects PRIVATE CUBIMAX_HAVE_LIBARCHIVE)
+endif()
 set_source_files_properties(base/version.cc PROPERTIES COMPILE_DEFINITIONS CUBIMAX_VERSION="${PROJECT_VERSION}")
 # Highway includes this file in itself, once per instruction set.
 set_source_files_properties(kernels/simd.cc PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON SKIP_PRECOMPILE_HEADERS ON)

@@ -113,8 +113,14 @@ std::string CommandLine::required(const std::string& name) const {
   return value;
 }
 
+void CommandLine::refuse(const std::vector<std::string>& names, const std::string& needs) const {
+  for (const std::string& name : names) {
+    if (has(name)) throw input_error("--{}: has no meaning here, as it needs {}. Drop it.", name, needs);
+  }
+}
+
 std::string CommandLine::one_of(const std::string& name, const std::vector<std::string>& choices) const {
-  std::string value = value_or(name, "");
+  std::string value = lower_case(value_or(name, ""));
   if (!has(name) || std::ranges::count(choices, value) > 0) return value;
   throw input_error("--{}: can't use \"{}\". Give {}.", name, value, join(choices, " or "));
 }

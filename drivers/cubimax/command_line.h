@@ -28,10 +28,18 @@ class CommandLine {
   bool has(const std::string& name) const { return values_.contains(name); }
   std::vector<std::string> values(const std::string& name) const;
   std::string value_or(const std::string& name, const std::string& fallback) const;
-  /// These three throw on a missing or unfit value.
+  /// These throw on a missing or unfit value.
   std::string required(const std::string& name) const;
   std::string one_of(const std::string& name,
                      const std::vector<std::string>& choices) const;  ///< Empty if not given.
+  /// The position of the value among the names, as T.
+  template <class T>
+  std::optional<T> choice(const std::string& name, const std::vector<std::string>& names) const {
+    if (!has(name)) return std::nullopt;
+    return static_cast<T>(std::ranges::find(names, one_of(name, names)) - names.begin());
+  }
+  /// Throws if one of these options is given, as it `needs` something that this use lacks.
+  void refuse(const std::vector<std::string>& names, const std::string& needs) const;
   template <class T>
   std::optional<T> number(const std::string& name, const Domain& domain) const {
     std::optional<T> value;

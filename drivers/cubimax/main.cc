@@ -15,7 +15,7 @@ struct Command {
 };
 
 constexpr Command kCommands[] = {
-    {"import", "Turn IDX files into a data set", run_import},
+    {"import", "Turn CSV, LIBSVM or IDX files into a data set", run_import},
     {"generate", "Write a data set of random samples", run_generate},
     {"info", "Describe a data set or a run", run_info},
     {"solve", "Find a local minimax point", run_solve},

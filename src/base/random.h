@@ -25,6 +25,7 @@ enum class Purpose : std::uint32_t {
   window_start = 14,
   window_row = 15,
   score_sample = 16,
+  generated_rows = 17,
 };
 
 /// A counter-based generator (Philox): any rank can compute any entry, and there is no state to save.

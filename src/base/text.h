@@ -51,6 +51,11 @@ inline std::string excerpt(std::string_view text) {
   return fmt::format("\"{}{}\"", shown, size < text.size() ? "..." : "");
 }
 
+/// "1 row", "2 rows".
+inline std::string counted(std::ptrdiff_t count, std::string_view noun) {
+  return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
+}
+
 /// The first `most` items, and how many others there are.
 template <class Items>
 std::string join_some(const Items& items, std::size_t most) {

@@ -1,12 +1,13 @@
 #include "io/files.h"
 
 #include <fcntl.h>
-#include <iconv.h>
 #include <unistd.h>
 
 #include <cerrno>
 #include <cstring>
 #include <fstream>
+
+#include "io/decoder.h"
 
 namespace cubimax {
 namespace {
@@ -14,19 +15,9 @@ namespace {
 namespace fs = std::filesystem;
 
 std::string utf16_to_utf8(std::string bytes, const fs::path& path) {
-  std::string text(2 * bytes.size(), '\0');
-  char* in = bytes.data();
-  char* out = text.data();
-  std::size_t in_left = bytes.size();
-  std::size_t out_left = text.size();
-  iconv_t decoder = iconv_open("UTF-8", "UTF-16");
-  if (reinterpret_cast<std::intptr_t>(decoder) != -1) {
-    iconv(decoder, &in, &in_left, &out, &out_left);
-    iconv_close(decoder);
-  }
-  if (in_left != 0) throw input_error("{}: its UTF-16 can't be decoded. Save it as UTF-8.", path.string());
-  text.resize(text.size() - out_left);
-  return text;
+  std::string text;
+  if (Decoder("UTF-16").append(bytes, text) && bytes.empty()) return text;
+  throw input_error("{}: its UTF-16 can't be decoded. Save it as UTF-8.", path.string());
 }
 
 }  // namespace

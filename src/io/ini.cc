@@ -1,7 +1,6 @@
 #include "io/ini.h"
 
 #include <algorithm>
-#include <cctype>
 #include <optional>
 
 #include "base/text.h"
@@ -38,8 +37,8 @@ std::optional<std::string> parse_value(std::string_view text) {
 
 std::string normal_name(std::string_view text) {
   if (text.starts_with("--")) text.remove_prefix(2);
-  std::string name(text);
-  for (char& c : name) c = c == '_' ? '-' : static_cast<char>(std::tolower(static_cast<unsigned char>(c)));
+  std::string name = lower_case(text);
+  std::ranges::replace(name, '_', '-');
   return name;
 }
 

@@ -1,12 +1,10 @@
-#include "io/idx_reader.h"
+#include "import/idx_reader.h"
 
 #include <array>
 #include <bit>
-#include <cerrno>
-#include <cstring>
 
+#include "base/error.h"
 #include "base/text.h"
-#include "io/files.h"
 #include "io/limits.h"
 
 namespace cubimax {
@@ -64,21 +62,22 @@ double decode(std::uint8_t code, std::uint64_t bits) {
 
 }  // namespace
 
-IdxReader::IdxReader(const std::filesystem::path& path) : name_(path.string()), stream_(nullptr, gzclose) {
-  require_readable_file(path);
-  stream_.reset(gzopen(path.c_str(), "rb"));
-  if (!stream_) throw input_error("{}: can't be opened ({}). Check the path.", name_, std::strerror(errno));
+bool IdxReader::recognises(std::string_view head) {
+  return head.size() >= 4 && head[0] == 0 && head[1] == 0 && width_of(head[2]) > 0 && head[3] != 0;
+}
 
+IdxReader::IdxReader(const InputFile& file, double max_expansion) : bytes_(file, max_expansion) {
   std::array<std::uint8_t, 4> word{};
-  if (read_some(word) < 4 || word[0] != 0 || word[1] != 0 || width_of(word[2]) == 0 || word[3] == 0) {
+  if (!recognises({reinterpret_cast<const char*>(word.data()), read_some(word)})) {
     throw input_error(
-        "{}: is not an IDX file. Give an image file and a label file like MNIST's, plain or gzipped.", name_);
+        "{}: is not an IDX file. Give an image file and a label file like MNIST's, plain or gzipped.",
+        name());
   }
   type_code_ = word[2];
   const int dimensions = word[3];
   double row_size = 1;
   for (int i = 0; i < dimensions; ++i) {
-    if (read_some(word) < 4) throw input_error("{}: is truncated within its header. Copy it again.", name_);
+    if (read_some(word) < 4) throw input_error("{}: is truncated within its header. Copy it again.", name());
     shape_.push_back(static_cast<Index>(big_endian(word)));
     if (i > 0) row_size *= static_cast<double>(shape_.back());
   }
@@ -86,7 +85,7 @@ IdxReader::IdxReader(const std::filesystem::path& path) : name_(path.string()), 
     throw input_error(
         "{}: its header gives the shape [{}]. Give a file with at most 4 dimensions, at least one row, "
         "and 1 to {} values in a row.",
-        name_, join(shape_, ", "), kMaxSampleSize);
+        name(), join(shape_, ", "), kMaxSampleSize);
   }
 }
 
@@ -96,21 +95,12 @@ ElementType IdxReader::element_type() const {
 }
 
 std::size_t IdxReader::read_some(std::span<std::uint8_t> bytes) {
-  const std::size_t count = gzfread(bytes.data(), 1, bytes.size(), stream_.get());
-  int status = Z_OK;
-  gzerror(stream_.get(), &status);
-  if (status == Z_BUF_ERROR) {
-    throw input_error("{}: the gzip stream is truncated. Copy the file again.", name_);
-  }
-  if (status != Z_OK) {
-    throw input_error("{}: is damaged, and can't be read to its end. Copy it again.", name_);
-  }
-  return count;
+  return bytes_.read({reinterpret_cast<char*>(bytes.data()), bytes.size()});
 }
 
 void IdxReader::read(std::span<std::uint8_t> values) {
   if (read_some(values) == values.size()) return;
-  throw input_error("{}: is truncated: it ends before the [{}] values of its header. Copy it again.", name_,
+  throw input_error("{}: is truncated: it ends before the [{}] values of its header. Copy it again.", name(),
                     join(shape_, ", "));
 }
 
@@ -127,7 +117,7 @@ void IdxReader::expect_end() {
   std::array<std::uint8_t, 1> extra{};
   if (read_some(extra) == 0) return;
   throw input_error(
-      "{}: goes on after the [{}] values of its header. Correct the header, or copy the file again.", name_,
+      "{}: goes on after the [{}] values of its header. Correct the header, or copy the file again.", name(),
       join(shape_, ", "));
 }
 
