@@ -8,7 +8,7 @@ target_include_directories(cubimax_objects SYSTEM PRIVATE "${RANDOM123_INCLUDE_D
 target_compile_options(cubimax_objects PRIVATE ${cubimax_warnings} -fno-math-errno -fopenmp-simd)
 target_link_libraries(cubimax_objects
   PUBLIC MPI::MPI_CXX Eigen3::Eigen fmt::fmt nlohmann_json::nlohmann_json ZLIB::ZLIB Threads::Threads
-  PRIVATE HDF5::HDF5 hwy::hwy)
+  PRIVATE HDF5::HDF5 hwy::hwy ${CMAKE_DL_LIBS})
 if(LibArchive_FOUND)
   target_link_libraries(cubimax_objects PRIVATE LibArchive::LibArchive)
   target_compile_definitions(cubimax_objects PRIVATE CUBIMAX_HAVE_LIBARCHIVE)

@@ -17,7 +17,7 @@ std::vector<RunOptions> varied_defaults() {
     for (const std::string method : {"cubic", "cubic-inexact", "cubic-stochastic", "adam", "cn"}) {
       const std::vector<Index> shape(method == "adam" ? 2 : 1, 28);
       runs.push_back(resolve_settings(
-          {{"problem", problem}, {"method", method}, {"data", problem}, {"output", problem}}, shape));
+          {{"problem", problem}, {"method", method}, {"data", problem}, {"output", problem}}, {shape}));
     }
   }
   return runs;

@@ -1,5 +1,7 @@
 #include "io/hdf5_array.h"
 
+#include <dlfcn.h>
+
 #include <algorithm>
 #include <array>
 
@@ -33,6 +35,9 @@ void require_filters(hid_t creation, const std::string& where) {
     std::array<char, 64> name{};
     const H5Z_filter_t filter =
         H5Pget_filter2(creation, i, nullptr, nullptr, nullptr, name.size() - 1, name.data(), nullptr);
+    // Debian's LZF plug-in doesn't name the library that it calls.
+    constexpr H5Z_filter_t kLzf = 32000;
+    if (filter == kLzf) dlopen("liblzf.so.1", RTLD_NOW | RTLD_GLOBAL);
     if (H5Zfilter_avail(filter) > 0) continue;
     throw input_error(
         "{}: is compressed with the filter \"{}\" ({}), which this HDF5 lacks. Put its plug-in on "

@@ -35,7 +35,7 @@ bool AdaptiveEta::judge(const Trial& trial) {
   } else if (decrease + noise < 0.1 * trial.predicted) {
     eta_ /= 2;
   } else if (decrease - noise > 0.75 * trial.predicted) {
-    eta_ *= 2;
+    eta_ *= trial.quadratic && decrease - noise > 0.95 * trial.predicted ? 8 : 2;
   } else if (!trial.exact && noise > 0.25 * trial.predicted) {
     drift(trial);
   }

@@ -8,9 +8,10 @@ namespace cubimax {
 /// What was measured of one step.
 struct Trial {
   Change change;
-  double predicted = 0;  ///< The model's decrease
-  double phi = 0;        ///< Φ̂ before the step
-  bool exact = false;    ///< Neither the model's gradient nor the change was sampled.
+  double predicted = 0;    ///< The model's decrease
+  double phi = 0;          ///< Φ̂ before the step
+  bool exact = false;      ///< Neither the model's gradient nor the change was sampled.
+  bool quadratic = false;  ///< Φ is, so a true prediction says much of longer steps too.
 };
 
 /// The ratio test on η, for noisy measurements. A plain one would drive η to zero, so only a verdict beyond

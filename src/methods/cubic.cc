@@ -87,7 +87,7 @@ void Cubic::judge(const Iterate& iterate, const Draw& judges, const Vector& s, d
   trial_point_ = iterate.x + s;
   const Change change = envelope_.change(trial_point_, judges, effort(gradient.samples));
   const double before = eta_.value();
-  step.accepted = eta_.judge({change, predicted, gradient.phi, polishing});
+  step.accepted = eta_.judge({change, predicted, gradient.phi, polishing, options_.convex});
   step.failed = -change.mean < 0.1 * predicted;
   step.needs_curvature = polishing && -change.mean < 0.75 * predicted;
   if (!step.accepted) momentum_.restart();
@@ -122,6 +122,14 @@ double Cubic::noisy_eta(const Iterate& iterate) {
   return eta;
 }
 
+bool Cubic::has_stalled(const Gradient& gradient, double predicted) {
+  const bool progress = gradient.norm < least_gradient_ / 2;
+  if (progress) least_gradient_ = gradient.norm;
+  const bool visible = predicted > std::numeric_limits<double>::epsilon() * std::abs(gradient.phi);
+  idle_steps_ = progress || visible ? 0 : idle_steps_ + 1;
+  return idle_steps_ >= 20;
+}
+
 Step Cubic::step(const Iterate& iterate, Vector& s) {
   const Gradient& gradient = iterate.gradient;
   const bool at_saddle = iterate.escape != nullptr;
@@ -143,6 +151,7 @@ Step Cubic::step(const Iterate& iterate, Vector& s) {
                               : solve_model(iterate, hessian_draw, metric, eta, s);
   Step step = step_from_model(model.step, model.length, eta, hessian_draw.size);
   step.exact = polishing;
+  step.last = options_.convex && polishing && has_stalled(gradient, model.step.decrease);
 
   // The step has never seen the Hessian batch's gradient, so that batch is a fair judge of it.
   const Draw all_rows{Purpose::gradient_batch, iterate.iteration, gradient.samples};

@@ -35,6 +35,8 @@ class Cubic final : public Method {
   double noisy_eta(const Iterate& iterate);
   /// Measures the step's effect, and adapts η and the gap to the next Hessian batch.
   void judge(const Iterate& iterate, const Draw& judges, const Vector& s, double predicted, Step& step);
+  /// Whether rounding keeps the gradient of a convex Φ from falling any further.
+  bool has_stalled(const Gradient& gradient, double predicted);
   /// Whether to take Newton-like steps: no momentum, many Lanczos steps and exact inner solves. That needs an
   /// exact gradient. Where momentum is in use, it pays only once the gradient is small too.
   bool is_polishing(Index batch) const;
@@ -52,6 +54,8 @@ class Cubic final : public Method {
   Index gap_ = 1;
   Index next_hessian_ = 1;
   double largest_gradient_ = 0;
+  double least_gradient_ = std::numeric_limits<double>::infinity();
+  Index idle_steps_ = 0;
   bool gradient_is_small_ = false;
 };
 

@@ -1,6 +1,7 @@
 #include "methods/options.h"
 
 #include <algorithm>
+#include <cmath>
 
 namespace cubimax {
 namespace {
@@ -30,6 +31,16 @@ void set_batches(bool network, SolverOptions& options) {
   }
 }
 
+/// AUC compares the classes, so a batch is worth only as much as its rows of the rarer one.
+void raise_batches_for_auc(const Choices& choices, SolverOptions& options) {
+  // Newton-like steps need more of those than there are columns, or the batch hides directions of curvature.
+  const bool newton = choices.convex() && choices.method == MethodKind::cubic;
+  const double rare_rows = newton ? 4 * static_cast<double>(choices.columns + 2) : 4;
+  const auto rows = static_cast<Index>(std::ceil(rare_rows / choices.rare_share));
+  options.hessian_batch = std::max(options.hessian_batch, rows);
+  options.batch = std::max(options.batch, 3 * rows);
+}
+
 AscentKind default_ascent(MethodKind method, bool own_y) {
   using enum MethodKind;
   if (method == cubic_stochastic) return AscentKind::stochastic;
@@ -50,8 +61,11 @@ InnerLimit default_ascent_limit(MethodKind method, AscentKind ascent, bool own_y
   return {method == adam ? 30 : 10, 1e-3};
 }
 
-SubproblemKind default_subproblem(MethodKind method, bool large) {
+SubproblemKind default_subproblem(const Choices& choices) {
   using enum MethodKind;
+  const MethodKind method = choices.method;
+  const bool large = choices.large();
+  if (method == cubic && large && choices.convex()) return SubproblemKind::cg;
   if (method == cubic_inexact) return SubproblemKind::gda;
   if (method == imcn) return SubproblemKind::chebyshev;
   return is_one_of(method, {cubic_exact, mcn}) && !large ? SubproblemKind::dense : SubproblemKind::lanczos;
@@ -64,6 +78,7 @@ void set_subproblem_limits(bool network, SolverOptions& options) {
     options.subproblem_limit = {network ? 10 : 2000, 1e-3};
   } else if (options.method == MethodKind::cubic) {
     options.subproblem_limit = {network ? 1 : 50, 0.3};
+    if (options.convex) options.subproblem_limit.steps = 400;  // Real columns are strongly correlated.
   } else {
     options.subproblem_limit = network ? InnerLimit{10, 0.1} : InnerLimit{50, 1e-6};
   }
@@ -94,20 +109,22 @@ void set_step_sizes(bool network, SolverOptions& options) {
 }  // namespace
 
 SolverOptions default_solver_options(const Choices& choices) {
-  const auto& [method, network, subproblem, ascent, batch_rule, auc, wide] = choices;
+  const MethodKind method = choices.method;
+  const bool network = choices.network;
   SolverOptions options{.method = method,
-                        .subproblem = subproblem.value_or(default_subproblem(method, network || wide))};
-  const AscentKind ascent_kind = ascent.value_or(default_ascent(method, choices.own_y()));
+                        .convex = choices.convex(),
+                        .subproblem = choices.subproblem.value_or(default_subproblem(choices))};
+  const AscentKind ascent_kind = choices.ascent.value_or(default_ascent(method, choices.own_y()));
   options.effort = {.ascent = default_ascent_limit(method, ascent_kind, choices.own_y()),
                     .ascent_kind = ascent_kind,
                     .ascent_batch = 16};
   set_batches(network, options);
-  options.batch_rule = batch_rule.value_or(options.batch_rule);
+  if (choices.auc) raise_batches_for_auc(choices, options);
+  options.batch_rule = choices.batch_rule.value_or(options.batch_rule);
   if (choices.own_y() && is_one_of(method, {MethodKind::cubic, MethodKind::adam})) options.thinning = 1;
   if (network && options.batch_rule == BatchRuleKind::variance) options.hessian_every = 32;
   set_subproblem_limits(network, options);
   set_step_sizes(network, options);
-  options.convex = auc && !network;
   if (options.convex && method == MethodKind::cubic) options.metric = MetricKind::columns;
   return options;
 }

@@ -85,10 +85,14 @@ struct Choices {
   std::optional<SubproblemKind> subproblem;
   std::optional<AscentKind> ascent;
   std::optional<BatchRuleKind> batch_rule;
-  bool auc = false;   ///< Then even a network has a shared y.
-  bool wide = false;  ///< x is too long for a dense Hessian.
+  bool auc = false;  ///< Then even a network has a shared y.
+  Index columns = 0;
+  double rare_share = 0.5;  ///< That of the smaller class, for AUC.
 
   bool own_y() const { return network && !auc; }
+  /// Whether x is too long for a dense Hessian.
+  bool large() const { return network || columns + 2 > kLargestDense; }
+  bool convex() const { return auc && !network; }
 };
 
 SolverOptions default_solver_options(const Choices& choices);

@@ -17,6 +17,7 @@ class VarianceRule final : public BatchRule {
         rows_(rows),
         averaging_(options.averaging > 0),
         smooth_(options.smooth),
+        convex_(options.convex),
         gain_((1 - options.momentum) / 2),
         noise_(options.momentum, 0),
         power_(options.momentum, 0) {
@@ -61,6 +62,8 @@ class VarianceRule final : public BatchRule {
     hessian_ =
         moved(hessian_, std::min(step.curvature_noise / kHessianTheta, 2.0) - 1,
               std::max(static_cast<double>(least_.hessian), rows_to_keep(iterate, kHessianKept)), most);
+    // The Hessian's error sets the rate of exact steps, each of which takes several passes over all rows.
+    if (convex_ && step.exact) hessian_ = std::max(hessian_, static_cast<double>(rows_) / 8);
   }
 
  private:
@@ -101,6 +104,7 @@ class VarianceRule final : public BatchRule {
   Index rows_;
   bool averaging_;
   bool smooth_;
+  bool convex_;
   bool converging_ = false;
   double gain_;
   double target_share_;  ///< Of noise in ‖ĝ‖².

@@ -16,6 +16,7 @@ class LinearScorer final : public Scorer {
 
   const Values& score(const Vector& x, std::span<const Index> rows) override {
     rows_ = rows;
+    for (const Index row : rows) shard_.prefetch_row(row);
     multiply(x.data(), scores_);
     return scores_;
   }
@@ -53,9 +54,9 @@ class LinearScorer final : public Scorer {
           for (std::size_t i = 0; i < values.size(); ++i) sum += weights[columns[i]] * values[i];
           return sum;
         }
-#pragma omp simd reduction(+ : sum)
-        for (std::size_t i = 0; i < values.size(); ++i) sum += weights[i] * values[i];
-        return sum;
+        using Row = Eigen::Matrix<typename decltype(values)::value_type, Eigen::Dynamic, 1>;
+        const Eigen::Map<const Row> row(values.data(), std::ssize(values));
+        return Eigen::Map<const Vector>(weights, row.size()).dot(row.template cast<double>());
       });
     }
   }

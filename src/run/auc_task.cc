@@ -41,6 +41,10 @@ class AucTask final : public Task {
         network_ ? statistics.for_layer(network_->layer(0).layout(), l2_) : statistics.for_linear_scorer(l2_);
   }
 
+  double rare_share() const override {
+    return static_cast<double>(std::ranges::min(class_sizes_)) / static_cast<double>(shard_.total_rows);
+  }
+
   Vector start() const override {
     Vector x = Vector::Zero(problem_.x_size());
     if (!network_) return x;

@@ -30,7 +30,7 @@ FinishedRun open_run(Communicator& communicator, const std::string& folder_path,
   const Index most_memory = default_memory(communicator);
   communicator.agree([&] {
     stored = folder.read_result();
-    run.options = resolve_settings(read_settings(folder.config()), stored.sample_shape);
+    run.options = resolve_settings(read_settings(folder.config()), {stored.sample_shape});
     run.kernels = simd_kernels();
     run.x = to_vector(stored.x);
     run.options.y0 = stored.y;

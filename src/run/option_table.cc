@@ -182,10 +182,10 @@ std::vector<OptionSpec> subproblem_table() {
       for_subproblems("gda or chebyshev", {SubproblemKind::gda, SubproblemKind::chebyshev});
   const std::string group = "The cubic subproblem";
   return {
-      {group, "subproblem", choice(FIELD(solver.subproblem), {"lanczos", "dense", "gda", "chebyshev"}),
+      {group, "subproblem", choice(FIELD(solver.subproblem), {"lanczos", "dense", "gda", "chebyshev", "cg"}),
        "Its solver", cubic_methods()},
       {group, "subproblem-steps", number(FIELD(solver.subproblem_limit.steps), "N", kPositiveCount),
-       "The most Lanczos or descent steps", hessian_methods()},
+       "The most steps of its solver", hessian_methods()},
       {group, "subproblem-tolerance", number(FIELD(solver.subproblem_limit.tolerance), "E", kFraction),
        "They end when the model's gradient has fallen by this factor", hessian_methods()},
       {group, "subproblem-rate", number(FIELD(solver.subproblem_rate), "X", kPositive),

@@ -32,14 +32,15 @@ void assign(const Setting& setting, RunOptions& options) {
 }
 
 /// Every setting, on top of the defaults that follow from them.
-RunOptions with_defaults(const std::vector<Setting>& settings, const std::vector<Index>& sample_shape) {
+RunOptions with_defaults(const std::vector<Setting>& settings, const DataTraits& data) {
   RunOptions given = parse_settings(settings);
-  if (!is_given(settings, "model") && sample_shape.size() > 1) given.model = Model::cnn;
+  if (!is_given(settings, "model") && data.sample_shape.size() > 1) given.model = Model::cnn;
   Choices choices{.method = given.solver.method,
                   .network = given.has_network(),
                   .ascent = given.solver.effort.ascent_kind,
                   .auc = given.problem == ProblemKind::auc,
-                  .wide = element_count(sample_shape) + 2 > kLargestDense};
+                  .columns = element_count(data.sample_shape),
+                  .rare_share = data.rare_share};
   if (is_given(settings, "subproblem")) choices.subproblem = given.solver.subproblem;
   if (is_given(settings, "batch-rule")) choices.batch_rule = given.solver.batch_rule;
   RunOptions options{.model = given.model, .solver = default_solver_options(choices)};
@@ -51,13 +52,12 @@ RunOptions with_defaults(const std::vector<Setting>& settings, const std::vector
 
 /// Refuses settings without a meaning in this run. A file's are just dropped, if they had one until the
 /// command line chose something else.
-std::vector<Setting> meaningful(const std::vector<Setting>& settings,
-                                const std::vector<Index>& sample_shape) {
+std::vector<Setting> meaningful(const std::vector<Setting>& settings, const DataTraits& data) {
   std::vector<Setting> file_wins = settings;
   std::stable_partition(file_wins.begin(), file_wins.end(),
                         [](const Setting& setting) { return setting.place.empty(); });
-  const RunOptions in_force = with_defaults(settings, sample_shape);
-  const RunOptions as_filed = with_defaults(file_wins, sample_shape);
+  const RunOptions in_force = with_defaults(settings, data);
+  const RunOptions as_filed = with_defaults(file_wins, data);
   std::vector<Setting> kept;
   for (const Setting& setting : settings) {
     const Scope& scope = spec_of(setting).scope;
@@ -127,9 +127,9 @@ RunOptions parse_settings(const std::vector<Setting>& settings) {
   return options;
 }
 
-RunOptions resolve_settings(const std::vector<Setting>& settings, const std::vector<Index>& sample_shape) {
-  const std::vector<Setting> kept = meaningful(settings, sample_shape);
-  RunOptions options = with_defaults(kept, sample_shape);
+RunOptions resolve_settings(const std::vector<Setting>& settings, const DataTraits& data) {
+  const std::vector<Setting> kept = meaningful(settings, data);
+  RunOptions options = with_defaults(kept, data);
   check_combinations(options);
   SolverOptions& solver = options.solver;
   if (solver.lipschitz2 && !is_given(kept, "eta")) solver.eta = theorem_eta(solver);

@@ -62,8 +62,14 @@ void apply_settings(const std::vector<Setting>& settings, RunOptions& options);
 /// or on the data aren't filled in. A later setting wins over an earlier one.
 RunOptions parse_settings(const std::vector<Setting>& settings);
 
-/// All the options in force, on samples of that shape. Refuses contradictory settings.
-RunOptions resolve_settings(const std::vector<Setting>& settings, const std::vector<Index>& sample_shape);
+/// What defaults take from the training set.
+struct DataTraits {
+  std::vector<Index> sample_shape;
+  double rare_share = 0.5;  ///< That of the smaller class, for AUC.
+};
+
+/// All the options in force. Refuses contradictory settings.
+RunOptions resolve_settings(const std::vector<Setting>& settings, const DataTraits& data);
 
 /// The options in force, as an INI file that repeats the run.
 std::string to_ini(const RunOptions& options);

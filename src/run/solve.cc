@@ -42,7 +42,7 @@ class Run {
     DataFile data(communicator_, options.data, options.reading);
     Selection train;
     communicator_.agree([&] {
-      options = resolve_settings(settings, data.split("train").sample_shape);
+      options = resolve_settings(settings, {data.split("train").sample_shape});
       options.data = std::filesystem::absolute(options.data).string();
       options.output = std::filesystem::absolute(options.output).string();
       if (options.model == Model::cnn) data.move_channels_first();
@@ -50,6 +50,8 @@ class Run {
     });
     train.classes = classes_for(options, data);
     make_tasks(data, train);
+    options.solver =
+        resolve_settings(settings, {data.split("train").sample_shape, train_->rare_share()}).solver;
     train_->prepare_to_solve();
     communicator_.agree([&] { x_ = start(); });
     setup_ = {data.split("train"), train.classes, train.rows, x_.size(), summary_.ranks, kernels_->name()};

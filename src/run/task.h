@@ -21,6 +21,8 @@ class Task {
   virtual DistributedEnvelope& envelope() = 0;
   /// Measures what `start` and `geometry` need from the rows. Collective.
   virtual void prepare_to_solve() {}
+  /// The share of the smaller class, where batches must allow for it.
+  virtual double rare_share() const { return 0.5; }
   /// The problem's own x0.
   virtual Vector start() const = 0;
   virtual Geometry geometry() const { return {}; }

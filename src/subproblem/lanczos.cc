@@ -3,6 +3,13 @@
 #include "subproblem/krylov_space.h"
 
 namespace cubimax {
+namespace {
+
+/// The test's cost grows with the cube of the dimension.
+bool is_time_to_test(Index dimension) { return dimension <= 64 || dimension % 16 == 0; }
+
+}  // namespace
+
 Eigenpair lowest_eigenpair(const Operator& op, const Vector& start, const InnerLimit& limit) {
   // A random vector has so little of any one eigenvector that its first residuals can be small by chance.
   constexpr Index kFewestSteps = 20;
@@ -27,8 +34,11 @@ CubicStep lanczos_step(const Vector& g, const Operator& op, double eta, const In
   if (space.dimension() == 0) return {.s = Vector::Zero(g.size())};
 
   while (space.dimension() < most) {
-    const Vector coordinates = minimize_cubic_model(space.coordinates_of(g), space.spectrum(), eta).s;
-    if (space.residual(coordinates) <= limit.tolerance * g.norm() || !space.extend()) break;
+    if (is_time_to_test(space.dimension())) {
+      const Vector coordinates = minimize_cubic_model(space.coordinates_of(g), space.spectrum(), eta).s;
+      if (space.residual(coordinates) <= limit.tolerance * g.norm()) break;
+    }
+    if (!space.extend()) break;
   }
   const Spectrum spectrum = trusted(space.spectrum(), [&](const Vector& coordinates) {
     const double error = space.error(coordinates);

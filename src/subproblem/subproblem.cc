@@ -4,6 +4,7 @@
 #include <numbers>
 
 #include "base/error.h"
+#include "subproblem/conjugate_gradients.h"
 #include "subproblem/gradient_solver.h"
 #include "subproblem/krylov_space.h"
 #include "subproblem/lanczos.h"
@@ -13,12 +14,14 @@ namespace {
 
 class LanczosSubproblem final : public Subproblem {
  public:
-  explicit LanczosSubproblem(std::uint64_t seed) : seed_(seed) {}
+  LanczosSubproblem(std::uint64_t seed, bool convex) : seed_(seed), convex_(convex) {}
 
   CubicStep solve(const CubicProblem& p) const override {
     // Up to this size, an exact solve and a search for negative curvature at every step cost next to nothing.
     constexpr Index kSmall = 32;
-    if (p.escape != nullptr || p.g.size() > kSmall) return lanczos_step(p.g, p.op, p.eta, p.limit, p.escape);
+    if (convex_ || p.escape != nullptr || p.g.size() > kSmall) {
+      return lanczos_step(p.g, p.op, p.eta, p.limit, p.escape);
+    }
     const InnerLimit exhaustive{p.limit.steps, 0};
     const Vector start = random_vector(p.g.size(), {seed_, Purpose::krylov_start, p.iteration});
     const Eigenpair lowest = lowest_eigenpair(p.op, start, exhaustive);
@@ -27,6 +30,14 @@ class LanczosSubproblem final : public Subproblem {
 
  private:
   std::uint64_t seed_;
+  bool convex_;
+};
+
+class ConjugateGradientSubproblem final : public Subproblem {
+ public:
+  CubicStep solve(const CubicProblem& p) const override {
+    return conjugate_gradient_step(p.g, p.op, p.eta, p.limit, p.escape);
+  }
 };
 
 class DenseSubproblem final : public Subproblem {
@@ -94,7 +105,10 @@ class GradientSubproblem final : public Subproblem {
 }  // namespace
 
 std::unique_ptr<Subproblem> make_subproblem(const SubproblemOptions& options, Index variables) {
-  if (options.kind == SubproblemKind::lanczos) return std::make_unique<LanczosSubproblem>(options.seed);
+  if (options.kind == SubproblemKind::lanczos) {
+    return std::make_unique<LanczosSubproblem>(options.seed, options.convex);
+  }
+  if (options.kind == SubproblemKind::cg) return std::make_unique<ConjugateGradientSubproblem>();
   if (options.kind != SubproblemKind::dense) return std::make_unique<GradientSubproblem>(options);
   if (variables <= kLargestDense) return std::make_unique<DenseSubproblem>();
   throw input_error(

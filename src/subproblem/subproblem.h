@@ -6,7 +6,7 @@
 
 namespace cubimax {
 
-enum class SubproblemKind { lanczos, dense, gda, chebyshev };
+enum class SubproblemKind { lanczos, dense, gda, chebyshev, cg };
 
 constexpr Index kLargestDense = 1000;
 
@@ -17,6 +17,7 @@ struct SubproblemOptions {
   double perturbation = 0;
   std::optional<double> rate;
   std::optional<double> smoothness;
+  bool convex = false;  ///< There is no negative curvature to search for.
 };
 
 /// One iteration's cubic model.

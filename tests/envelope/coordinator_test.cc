@@ -86,13 +86,15 @@ class FailsOnRowNine final : public SharedProblem {
     if (std::ranges::count(rows, 9) > 0) throw std::runtime_error("row 9");
     return 0;
   }
-  void add_gradient(const Vector&, const Vector&, Rows, Vector&) const override {}
+  double add_gradient(const Vector& x, const Vector& y, Rows rows, Vector& /*sum*/) const override {
+    return value(x, y, rows);
+  }
   void add_hessian_product(const Vector&, const Vector&, Rows, const Vector&, Vector&) const override {}
 };
 
 TEST(DistributedEnvelope, AnErrorInTheLastRanksSumReachesAllRanks) {
   Communicator world = Communicator::world();
-  const FailsOnRowNine problem;
+  FailsOnRowNine problem;
   SharedEnvelope collective(world, sampler_for(world, 10), 0, problem, Vector::Zero(1));
   const auto lead = [](Envelope& envelope) {
     envelope.gradient(Vector::Ones(1), {Purpose::gradient_batch, 1, 10}, kFullEffort);

@@ -56,8 +56,9 @@ class CoshProblem final : public SharedProblem {
   double value(const Vector& x, const Vector& y, Rows rows) const override {
     return static_cast<double>(rows.size()) * (x[0] * y[0] + sign_ * (std::cosh(y[0]) - 1));
   }
-  void add_gradient(const Vector& x, const Vector& y, Rows rows, Vector& sum) const override {
+  double add_gradient(const Vector& x, const Vector& y, Rows rows, Vector& sum) const override {
     sum += static_cast<double>(rows.size()) * Eigen::Vector2d(y[0], x[0] + sign_ * std::sinh(y[0]));
+    return value(x, y, rows);
   }
   void add_hessian_product(const Vector& /*x*/, const Vector& y, Rows rows, const Vector& d,
                            Vector& sum) const override {
@@ -70,7 +71,7 @@ class CoshProblem final : public SharedProblem {
 
 TEST(SharedEnvelope, AnAscentEndsOnItsResidualOrItsCap) {
   Communicator alone = Communicator::self();
-  const CoshProblem problem(-1);
+  CoshProblem problem(-1);
   const auto ascend = [&](const InnerLimit& limit) {
     SharedEnvelope envelope(alone, sampler_for(alone, 4), 0, problem, Vector::Zero(1));
     return envelope.gradient(Vector::Constant(1, 20), {Purpose::gradient_batch, 1, 4}, {.ascent = limit});
@@ -84,7 +85,7 @@ TEST(SharedEnvelope, AnAscentEndsOnItsResidualOrItsCap) {
 
 TEST(SharedEnvelope, CountsAndDampsABatchThatIsNotConcave) {
   Communicator alone = Communicator::self();
-  const CoshProblem problem(1);
+  CoshProblem problem(1);
   SharedEnvelope envelope(alone, sampler_for(alone, 4), 0, problem, Vector::Zero(1));
   envelope.gradient(Vector::Zero(1), {Purpose::gradient_batch, 1, 4}, kFullEffort);
   EXPECT_DOUBLE_EQ(envelope.product(Vector::Ones(1), {Purpose::hessian_batch, 1, 4}, kFullEffort).value[0],
