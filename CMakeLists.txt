@@ -4,6 +4,7 @@ project(cubimax VERSION 0.1.0 LANGUAGES C CXX
 
 option(CUBIMAX_TESTS "Build the tests" OFF)
 option(CUBIMAX_BENCHMARKS "Build the benchmarks" OFF)
+option(CUBIMAX_FUZZ "Build everything with sanitizers, and the libFuzzer targets; needs Clang" OFF)
 option(CUBIMAX_UNITY "Compile files in groups: a quicker first build, but slower rebuilds" ON)
 option(CUBIMAX_WERROR "Treat warnings in the source as errors" OFF)
 
@@ -24,6 +25,12 @@ if(CUBIMAX_WERROR)
   list(APPEND cubimax_warnings -Werror)
 endif()
 
+if(CUBIMAX_FUZZ)
+  add_compile_options(-O1 -gline-tables-only -fsanitize=address,undefined,fuzzer-no-link -fno-sanitize-recover=all)
+  add_compile_definitions(_GLIBCXX_ASSERTIONS)
+  add_link_options(-fsanitize=address,undefined)
+endif()
+
 # Parsing Eigen and the standard library is most of a build's time.
 function(cubimax_share_headers target)
   if(CUBIMAX_UNITY)
@@ -41,6 +48,9 @@ add_subdirectory(drivers)
 if(CUBIMAX_TESTS)
   enable_testing()
   add_subdirectory(tests)
+endif()
+if(CUBIMAX_FUZZ)
+  add_subdirectory(tests/fuzz)
 endif()
 
 include(cmake/Install.cmake)

@@ -36,39 +36,46 @@ struct Leg {
 
 CubicStep conjugate_gradient_step(const Vector& g, const Operator& op, double eta, const InnerLimit& limit,
                                   const Vector* escape) {
-  CubicStep step{.s = Vector::Zero(g.size())};
+  CubicStep best{.s = Vector::Zero(g.size())};
+  Vector s = best.s;
   Vector residual = -g;
   Vector p = escape != nullptr ? Vector(std::copysign(1.0, residual.dot(*escape)) * *escape) : residual;
+  // At s: the model's quadratic part, and sᵀGs with its error. The legs are conjugate, so their forms add up.
   double quadratic = 0;
+  double form = 0;
+  double error = 0;
   double squares = residual.squaredNorm();
   const double goal = limit.tolerance * limit.tolerance * squares;
   for (Index k = 0; k < limit.steps && !p.isZero(0); ++k) {
     const Product product = op(p);
     const Leg leg{std::max(0.0, residual.dot(p)),
                   p.dot(product.value),
-                  step.s.squaredNorm(),
-                  step.s.dot(p),
+                  s.squaredNorm(),
+                  s.dot(p),
                   p.squaredNorm(),
                   eta};
     if (!std::isfinite(leg.curvature)) throw numerical_error("a Hessian-vector product is not finite");
+    const double t = leg.minimiser();
+    const double decrease = -quadratic - leg.model(t);
+    if (!(decrease > best.decrease && t > 0)) break;
+    const double squared_length = std::pow(leg.length(t), 2);
+    best.s = s + t * p;
+    best.decrease = decrease;
+    best.curvature = (form + t * t * leg.curvature) / squared_length;
+    best.curvature_error = (error + t * t * product.error) / squared_length;
+    if (escape != nullptr || leg.curvature <= 0) break;
+
     const double whole = leg.slope / leg.curvature;
-    const bool last = escape != nullptr || leg.curvature <= 0 || leg.model(whole) >= leg.model(0);
-    const double t = last ? leg.minimiser() : whole;
-    step.s += t * p;
-    quadratic += leg.quadratic(t);
-    step.curvature += t * t * leg.curvature;  // The legs are conjugate, so their forms add up.
-    if (t > 0) step.curvature_error += t * t * product.error;
-    residual -= t * product.value;
+    s += whole * p;
+    residual -= whole * product.value;
+    quadratic += leg.quadratic(whole);
+    form += whole * whole * leg.curvature;
+    error += whole * whole * product.error;
     const double before = std::exchange(squares, residual.squaredNorm());
-    if (last || squares <= goal) break;
+    if (squares <= goal) break;
     p = residual + squares / before * p;
   }
-  const double length = step.s.norm();
-  if (length == 0) return step;
-  step.decrease = -quadratic - std::pow(length, 3) / (6 * eta);
-  step.curvature /= length * length;
-  step.curvature_error /= length * length;
-  return step;
+  return best;
 }
 
 }  // namespace cubimax

@@ -4,6 +4,7 @@ import csv
 import gzip
 import json
 import os
+import resource
 import struct
 import subprocess
 from pathlib import Path
@@ -49,6 +50,17 @@ def refused(*words, naming, ranks=1, status=2, **options):
     assert "HDF5-DIAG" not in done.stderr
     for part in naming:
         assert part in messages[0]
+
+
+def import_refused(*words, naming, **options):
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    refused("import", *words, "--output", "out.h5", naming=naming, **options)
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def within_memory():
+    """As `preexec_fn`, it caps the command's data at 512 MB."""
+    resource.setrlimit(resource.RLIMIT_DATA, (512 << 20, 512 << 20))
 
 
 class Run:

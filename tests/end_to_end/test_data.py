@@ -8,7 +8,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from harness import cubimax, learnable_images, refused, write_idx
+from harness import cubimax, import_refused, learnable_images, refused, solve, within_memory, write_idx
 
 
 @pytest.fixture
@@ -19,12 +19,6 @@ def idx():
         write_idx("images" + suffix, pixels)
         write_idx("labels" + suffix, labels)
     return pixels, labels
-
-
-def import_refused(*words, naming, **options):
-    before = {path: path.read_bytes() for path in Path().iterdir()}
-    refused("import", *words, "--output", "out.h5", naming=naming, **options)
-    assert {path: path.read_bytes() for path in Path().iterdir()} == before
 
 
 @pytest.mark.parametrize("ranks", [1, 3])
@@ -122,6 +116,34 @@ def test_generate_depends_on_the_seed_and_not_on_the_ranks():
     assert np.array_equal(first, rows(1, 2))
     assert not np.array_equal(first, rows(2, 1))
     refused("generate", "synthetic", "--samples", 0, "--output", "out.h5", naming=["--samples"])
+
+
+@pytest.mark.parametrize("kind", ["images", "sparse"])
+def test_generated_rows_follow_from_the_seed_alone(kind):
+    def values(seed, ranks):
+        cubimax("generate", kind, "--samples", 700, "--seed", seed, "--output", "out.h5", ranks=ranks)
+        with h5py.File("out.h5") as file:
+            assert file["test/labels"].shape == (140,)
+            return file["train/features" if kind == "images" else "train/features/indices"][:]
+
+    first = values(1, 1)
+    assert np.array_equal(first, values(1, 2))
+    assert not np.array_equal(first, values(2, 1))
+
+
+def test_generated_images_can_be_learned():
+    cubimax("generate", "images", "--samples", 3000, "--output", "out.h5")
+    with h5py.File("out.h5") as file:
+        assert (file["train/features"].shape, file["train/features"].dtype) == ((3000, 1, 28, 28), np.uint8)
+        assert set(file["train/labels"][:]) == set(range(10))
+    run = solve("--problem", "adversarial", "--data", "out.h5", "--max-epochs", 5, ranks=2)
+    assert run.summary["test"]["accuracy"] > 0.8
+
+
+def test_an_idx_header_that_claims_billions_of_rows_allocates_nothing():
+    Path("images").write_bytes(struct.pack(">HBBIII", 0, 8, 3, 2**32 - 1, 28, 28))
+    Path("labels").write_bytes(struct.pack(">HBBI", 0, 8, 1, 2**32 - 1))
+    import_refused("images", "labels", naming=["truncated"], preexec_fn=within_memory)
 
 
 def test_a_lone_process_needs_no_scratch_folder(synthetic):

@@ -1,0 +1,13 @@
+add_library(fuzz_targets OBJECT targets.cc)
+target_include_directories(fuzz_targets PUBLIC ..)
+target_link_libraries(fuzz_targets PUBLIC cubimax_objects)
+
+add_custom_target(fuzzers)
+foreach(name csv libsvm idx ini trace)
+  add_executable(fuzz_${name} entry.cc)
+  target_compile_definitions(fuzz_${name} PRIVATE CUBIMAX_FUZZ_TARGET="${name}")
+  target_link_libraries(fuzz_${name} PRIVATE fuzz_targets cubimax_objects)
+  target_link_options(fuzz_${name} PRIVATE -fsanitize=fuzzer)
+  set_target_properties(fuzz_${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/bin/fuzz")
+  add_dependencies(fuzzers fuzz_${name})
+endforeach()
