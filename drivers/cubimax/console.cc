@@ -30,6 +30,9 @@ Console::~Console() {
 }
 
 void Console::begin(const RunOptions& options, const RunSetup& setup) {
+  const Budget& budget = options.solver.budget;
+  has_deadline_ = !options.solver.convex || budget.seconds || budget.epochs ||
+                  budget.iterations != default_budget(false).iterations;
   const SplitInfo& train = setup.train;
   fmt::print("Solving {} by {}: {} {}rows of {}, {} variables, {} rank{}, {}\n",
              option_text(options, "problem"), option_text(options, "method"), setup.rows,
@@ -53,15 +56,15 @@ void Console::notify(const IterationRecord& record, const Vector& /*x*/) {
 
 void Console::show() {
   shown_iteration_ = last_.iteration;
-  const std::string left = time_left(last_.seconds, last_.spent);
+  const std::string left = has_deadline_ ? time_left(last_.seconds, last_.spent) + " left" : "";
   if (style_ == ProgressStyle::bar) {
-    draw_bar(last_.spent, fmt::format("Φ {:<9.4g} |g| {:<8.2g} batch {:<8} {} left", last_.phi,
+    draw_bar(last_.spent, fmt::format("Φ {:<9.4g} |g| {:<8.2g} batch {:<8} {}", last_.phi,
                                       last_.gradient_norm, batches(last_), left));
     bar_open_ = true;
     next_seconds_ = last_.seconds + 0.1;
   } else if (style_ == ProgressStyle::lines) {
-    fmt::print("iteration {:<7} {:7.1f} s  phi {:<12.6g} gradient {:<9.3g} batch {:<9} {} left\n",
-               last_.iteration, last_.seconds, last_.phi, last_.gradient_norm, batches(last_), left);
+    fmt::print("iteration {:<7} {:7.1f} s  phi {:<12.6g} gradient {:<9.3g} batch {:<9} {}\n", last_.iteration,
+               last_.seconds, last_.phi, last_.gradient_norm, batches(last_), left);
     next_seconds_ = last_.seconds + std::clamp(last_.seconds / 10, 2.0, 60.0);
   }
   std::fflush(stdout);

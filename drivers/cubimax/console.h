@@ -26,6 +26,7 @@ class Console final : public RunObserver {
   IterationRecord last_;
   Index shown_iteration_ = 0;
   double next_seconds_ = 0;
+  bool has_deadline_ = true;  ///< Else the budget is only a backstop, and says nothing of the time left.
   bool bar_open_ = false;
 };
 

@@ -53,6 +53,12 @@ bool spells_one_of(std::string_view cell, std::initializer_list<std::string_view
   return cell.size() <= 5 && std::ranges::count(words, lower_case(cell)) > 0;
 }
 
+/// #DIV/0!, #NAME? and their like in any language.
+bool is_spreadsheet_error(std::string_view cell) {
+  return cell.size() <= 20 && cell.starts_with('#') && (cell.ends_with('!') || cell.ends_with('?')) &&
+         cell.find(' ') == std::string_view::npos;
+}
+
 }  // namespace
 
 CellNumber read_number(std::string_view cell) {
@@ -71,7 +77,8 @@ CellNumber read_number(std::string_view cell) {
 
 bool is_missing_text(std::string_view cell) {
   if (!cell.empty() && is_digit(cell.back())) return false;
-  return spells_one_of(cell, {"", "?", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null"});
+  return is_spreadsheet_error(cell) ||
+         spells_one_of(cell, {"", "?", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null"});
 }
 
 bool is_missing_number(std::string_view cell) {

@@ -18,7 +18,7 @@ struct CellNumber {
 /// beyond float64's range is infinite, and one too small for it is 0.
 CellNumber read_number(std::string_view cell);
 
-/// Whether a cell is empty, or says that it has no value, as "NA" and "?" do.
+/// Whether a cell is empty, or says that it has no value, as "NA", "?" and "#DIV/0!" do.
 bool is_missing_text(std::string_view cell);
 /// Among numbers, "none" and a lone dash or point say so too.
 bool is_missing_number(std::string_view cell);

@@ -69,6 +69,10 @@ class CsvImport {
       job_.note(
           fmt::format("{}: read as {}. --encoding chooses another.", file.name, rows.lines().encoding()));
     }
+    if (rows.skipped() > 0) {
+      job_.note(fmt::format("{}: {} with a # comment or the header again left out.", file.name,
+                            counted(rows.skipped(), "line")));
+    }
     if (rows.dropped() > 0)
       job_.note(
           fmt::format("{}: {} with missing cells left out.", file.name, counted(rows.dropped(), "row")));

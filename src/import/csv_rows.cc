@@ -25,9 +25,11 @@ bool CsvRows::is_data() const {
   const Cells& cells = records_.cells();
   if (records_.line() < layout_.first_line || std::ranges::equal(cells, layout_.header)) return false;
   if (!cells.front().starts_with('#') || is_missing_text(cells.front())) return true;
-  // A first column of text may hold "#3". Anywhere else, # starts a comment.
-  return layout_.columns.front().content != CsvLayout::Content::numbers &&
-         cells.size() >= layout_.columns.size() && !cells[layout_.columns.size() - 1].empty();
+  if (cells.size() < layout_.columns.size() || cells[layout_.columns.size() - 1].empty()) return false;
+  // A first column of text may hold "#3", and one of numbers a spreadsheet's "###" or "#NV".
+  const std::string_view rest = cells.front().substr(1);
+  return layout_.columns.front().content != CsvLayout::Content::numbers ||
+         !(rest.empty() || rest.starts_with(' ') || read_number(rest).exists());
 }
 
 void CsvRows::check_shape() const {
@@ -74,7 +76,10 @@ bool CsvRows::is_kept() const {
 bool CsvRows::next() {
   while (records_.next()) {
     job_.reached(lines().bytes());
-    if (!is_data()) continue;
+    if (!is_data()) {
+      skipped_ += records_.line() >= layout_.first_line ? 1 : 0;
+      continue;
+    }
     check_shape();
     if (is_kept()) return true;
     ++dropped_;

@@ -22,6 +22,8 @@ class CsvRows {
   std::string place(std::size_t column) const;
   const LineReader& lines() const { return records_.lines(); }
   Index dropped() const { return dropped_; }
+  /// Comments and repeated headers among the data.
+  Index skipped() const { return skipped_; }
 
  private:
   bool is_data() const;
@@ -34,6 +36,7 @@ class CsvRows {
   std::vector<std::size_t> places_;
   CsvRecords records_;
   Index dropped_ = 0;
+  Index skipped_ = 0;
 };
 
 }  // namespace cubimax

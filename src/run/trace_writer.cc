@@ -1,5 +1,7 @@
 #include "run/trace_writer.h"
 
+#include <fmt/compile.h>
+
 #include <cmath>
 #include <iterator>
 
@@ -13,9 +15,11 @@ TraceWriter::TraceWriter(const std::filesystem::path& path) : file_(path) {
 
 void TraceWriter::notify(const IterationRecord& r, const Vector& /*x*/) {
   line_.clear();
-  fmt::format_to(std::back_inserter(line_), "{},{:.6f},{},{},{},{},{:d},{},{},{},{},{}", r.iteration,
-                 r.seconds, r.phi, r.gradient_norm, r.step_norm, r.eta, r.accepted, r.gradient_batch,
-                 r.hessian_batch, std::ceil(r.ascent_steps), r.work.gradient_samples, r.work.hvp_samples);
+  // Clang and GCC mangle the library's own format_to differently, so this one is compiled here.
+  fmt::format_to(std::back_inserter(line_), FMT_COMPILE("{},{:.6f},{},{},{},{},{:d},{},{},{},{},{}"),
+                 r.iteration, r.seconds, r.phi, r.gradient_norm, r.step_norm, r.eta, r.accepted,
+                 r.gradient_batch, r.hessian_batch, std::ceil(r.ascent_steps), r.work.gradient_samples,
+                 r.work.hvp_samples);
   file_.write(line_);
 }
 

@@ -140,6 +140,12 @@ def test_what_a_file_leaves_open_can_be_given():
     assert imported("1 1:2\n", "--index-base", 0, "--columns", 3)[0] == [[0, 2, 0]]
 
 
+def test_comments_and_the_headers_of_joined_files_are_left_out_aloud():
+    features, _, said = imported("a,b,y\n1,2,0\n#9,9,1\n# so, too, this\na,b,y\n3,4,1\n5,6,1\n")
+    assert features == [[1, 2], [3, 4], [5, 6]]
+    assert "3 lines with a # comment" in said
+
+
 def test_a_pipe_is_read_and_a_bar_is_drawn():
     saved("a,y\n1,0\n2,1\n")
     done = run(["sh", "-c", 'cat in.txt | "$0" import /dev/stdin --output out.h5 --progress bar', COMMAND])
@@ -153,6 +159,8 @@ def test_a_pipe_is_read_and_a_bar_is_drawn():
     [
         ("a,b,y\n1,2,0\n3,4,1\n5,1\n", ["line 4", "2 cells", "3 columns"]),
         ("a,b,y\n1,2,0\n3,4,1\n5,x7,1\n", ["line 4", "column 2 (b)", '"x7"']),
+        ("a,b,y\n1,2,0\n#DIV/0!,4,1\n5,6,1\n", ["line 3", "#DIV/0!", "--missing"]),
+        ("a,b,y\n1,2,0\n####,4,1\n5,6,1\n", ["line 3", '"####"']),
         ("a,b,y\n1,2,0\n3,1e999,1\n", ["line 3", "infinite"]),
         ("a,b,y\n1,2,0\n3,4,\n", ["line 3", "label is missing"]),
         ('a,b,y\n1,2,0\n3,"4,1\n5,6,1\n', ["line 3", "quote"]),

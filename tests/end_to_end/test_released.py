@@ -1,0 +1,25 @@
+"""Data sets and runs as earlier releases wrote them, one folder for each format version."""
+
+import json
+import shutil
+
+import pytest
+from harness import SOURCE, Run, cubimax, solve
+
+RUNS = sorted(path.parent for path in (SOURCE / "tests/released").glob("*/*/summary.json"))
+
+
+@pytest.mark.parametrize("stored", RUNS, ids=lambda path: f"{path.parent.name}-{path.name}")
+def test_a_stored_run_opens_and_repeats(stored):
+    shutil.copytree(stored.parent, ".", dirs_exist_ok=True)
+    old = Run(stored.name)
+    assert old.summary["status"] in cubimax("info", stored.name).stdout
+    expected = old.summary["test"] or {"phi": old.summary["phi"]}
+    assert json.loads(cubimax("evaluate", stored.name).stdout) == pytest.approx(expected, rel=1e-5)
+    certificate = json.loads(cubimax("certify", stored.name).stdout)
+    assert certificate["gradient_norm"] == pytest.approx(old.summary["gradient_norm"], rel=1e-3)
+    cubimax("report", stored.name, "--output", "report.html")
+    new = solve("--config", f"{stored.name}/config.ini")
+    assert new.summary.keys() >= old.summary.keys()
+    assert new.trace[0].keys() >= old.trace[0].keys()
+    assert new.summary["phi"] == pytest.approx(old.summary["phi"], rel=1e-3)
