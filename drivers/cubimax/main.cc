@@ -4,6 +4,7 @@
 
 #include "commands.h"
 #include "cubimax/version.h"
+#include "io/hdf5_file.h"
 
 namespace cubimax {
 namespace {
@@ -56,6 +57,7 @@ void print_error(const Error& error) {
 }
 
 ExitStatus run(int argc, char** argv) {
+  start_hdf5();
   const MpiSession session;
   Communicator communicator = Communicator::world();
   try {

@@ -17,6 +17,8 @@ Hdf5Handle access_without_locks() {
 
 }  // namespace
 
+void start_hdf5() { const auto lock = enter_hdf5(); }
+
 Hdf5File Hdf5File::open(const std::filesystem::path& path) {
   require_readable_file(path);
   const auto lock = enter_hdf5();

@@ -9,6 +9,10 @@ namespace cubimax {
 /// The newest layout of data sets and results that this release reads, and the one that it writes.
 constexpr int kFormatVersion = 1;
 
+/// Call it before MPI starts. Otherwise a parallel HDF5 shuts down with MPI, and crashes on a file that a
+/// full disk kept from closing.
+void start_hdf5();
+
 /// How a file is read. Under either, no rank waits for another.
 enum class FileDriver { independent, mpi_io };
 
