@@ -1,4 +1,6 @@
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
+file(GLOB cubimax_backend CONFIGURE_DEPENDS parallel/backend/*.cc)
+list(REMOVE_ITEM sources ${cubimax_backend})
 
 # The command, the tests and the benchmarks link these objects, internals and all.
 add_library(cubimax_objects OBJECT ${sources})
@@ -7,7 +9,7 @@ target_include_directories(cubimax_objects PUBLIC . ../include)
 target_include_directories(cubimax_objects SYSTEM PRIVATE "${RANDOM123_INCLUDE_DIR}")
 target_compile_options(cubimax_objects PRIVATE ${cubimax_warnings} -fno-math-errno -fopenmp-simd)
 target_link_libraries(cubimax_objects
-  PUBLIC MPI::MPI_CXX Eigen3::Eigen fmt::fmt nlohmann_json::nlohmann_json ZLIB::ZLIB Threads::Threads
+  PUBLIC Eigen3::Eigen fmt::fmt nlohmann_json::nlohmann_json ZLIB::ZLIB Threads::Threads
   PRIVATE HDF5::HDF5 hwy::hwy ${CMAKE_DL_LIBS})
 if(LibArchive_FOUND)
   target_link_libraries(cubimax_objects PRIVATE LibArchive::LibArchive)
@@ -18,11 +20,27 @@ set_source_files_properties(base/version.cc PROPERTIES COMPILE_DEFINITIONS CUBIM
 set_source_files_properties(kernels/simd.cc PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON SKIP_PRECOMPILE_HEADERS ON)
 cubimax_share_headers(cubimax_objects)
 
+# The few files that know their MPI. Whatever links the objects links one of these too.
+function(cubimax_backend name mpi)
+  add_library(${name} OBJECT ${cubimax_backend})
+  set_target_properties(${name} PROPERTIES POSITION_INDEPENDENT_CODE ON)
+  target_compile_options(${name} PRIVATE ${cubimax_warnings})
+  target_link_libraries(${name} PRIVATE cubimax_objects ${mpi})
+endfunction()
+cubimax_backend(cubimax_mpi MPI::MPI_CXX)
+if(TARGET cubimax_simgrid_mpi)
+  cubimax_backend(cubimax_smpi cubimax_simgrid_mpi)
+  target_compile_definitions(cubimax_smpi PRIVATE CUBIMAX_SIMULATED)
+endif()
+if(HDF5_IS_PARALLEL)
+  target_link_libraries(cubimax_objects PRIVATE MPI::MPI_CXX)
+endif()
+
 # Other projects link this library, which exports only what include/ declares.
 add_library(cubimax SHARED)
 add_library(cubimax::cubimax ALIAS cubimax)
 set_target_properties(cubimax PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
-target_link_libraries(cubimax PRIVATE cubimax_objects)
+target_link_libraries(cubimax PRIVATE cubimax_objects cubimax_mpi)
 target_compile_features(cubimax PUBLIC cxx_std_20)
 target_include_directories(cubimax PUBLIC
   $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)

@@ -3,7 +3,7 @@ list(FILTER sources EXCLUDE REGEX "/fuzz/entry\\.cc$")
 add_executable(unit_tests ${sources})
 target_include_directories(unit_tests PRIVATE .)
 target_compile_options(unit_tests PRIVATE -Wall -Wextra -Wno-missing-field-initializers -Wno-maybe-uninitialized -O1)
-target_link_libraries(unit_tests PRIVATE cubimax_objects GTest::gtest)
+target_link_libraries(unit_tests PRIVATE cubimax_objects cubimax_mpi GTest::gtest)
 target_link_options(unit_tests PRIVATE LINKER:--wrap=malloc,--wrap=calloc,--wrap=_Znwm,--wrap=_ZnwmSt11align_val_t)
 cubimax_share_headers(unit_tests <gtest/gtest.h>)
 

@@ -67,7 +67,8 @@ void CommandLine::read(const Arguments& arguments) {
   for (const po::option& option : parsed) {
     if (option.string_key.empty()) {
       operands_.push_back(option.value.front());
-    } else if (!option.value.empty() && option.value.front().starts_with("--")) {
+    } else if (!option.value.empty() && option.value.front().starts_with("--") &&
+               !option.original_tokens.front().ends_with("=" + option.value.front())) {
       throw usage_error(fmt::format("--{} needs a value", option.string_key));
     } else if (!values_.emplace(option.string_key, option.value).second) {
       throw usage_error(fmt::format("--{} is given twice", option.string_key));

@@ -17,6 +17,7 @@ void run_info(Communicator& communicator, const Arguments& arguments);
 void run_solve(Communicator& communicator, const Arguments& arguments);
 void run_evaluate(Communicator& communicator, const Arguments& arguments);
 void run_certify(Communicator& communicator, const Arguments& arguments);
+void run_scale(Communicator& communicator, const Arguments& arguments);
 void run_report(Communicator& communicator, const Arguments& arguments);
 
 }  // namespace cubimax

@@ -38,6 +38,11 @@ void Console::begin(const RunOptions& options, const RunSetup& setup) {
              option_text(options, "problem"), option_text(options, "method"), setup.rows,
              train.nonzeros ? "sparse " : "", join(train.sample_shape, "x"), setup.variables, setup.ranks,
              setup.ranks == 1 ? "" : "s", setup.instruction_set);
+  if (setup.resumed_after) fmt::print("Resuming after iteration {}.\n", *setup.resumed_after);
+  if (options.reproducible && options.reproducible_blocks % setup.ranks != 0) {
+    fmt::print("The ranks' shares of the {} --reproducible-blocks are uneven, so some will wait.\n",
+               options.reproducible_blocks);
+  }
   if (!train.origin().empty()) fmt::print("The features are {}.\n", train.origin());
   if (options.problem == ProblemKind::auc) {
     fmt::print("The positive class is {}, and the negative {}.\n", setup.classes[1], setup.classes[0]);

@@ -5,6 +5,7 @@
 
 #include "base/text.h"
 #include "io/run_folder.h"
+#include "report/studies.h"
 
 namespace cubimax {
 namespace {
@@ -22,12 +23,14 @@ void describe_summary(const std::string& path, const StoredSummary& summary) {
     return seconds("solve") > 0 ? 100 * seconds(key) / seconds("solve") : 0;
   };
 
-  fmt::print("{}: {} by {}, on {} rank{}\n", path, summary.text("problem"), summary.text("method"),
-             count("ranks"), count("ranks") == 1 ? "" : "s");
+  fmt::print("{}: {} by {}, on {} {}rank{}\n", path, summary.text("problem"), summary.text("method"),
+             count("ranks"), summary.flag("simulated") ? "simulated " : "", count("ranks") == 1 ? "" : "s");
   fmt::print("  status     {}, after {} iterations ({:.2f} epochs)\n", summary.text("status"),
              count("iterations"), summary.number("epochs"));
-  fmt::print("  training   Φ {:.9g}, gradient norm {:.3g}, on {} rows\n", summary.number("phi"),
-             summary.number("gradient_norm"), count("phi_samples"));
+  if (count("phi_samples") > 0) {
+    fmt::print("  training   Φ {:.9g}, gradient norm {:.3g}, on {} rows\n", summary.number("phi"),
+               summary.number("gradient_norm"), count("phi_samples"));
+  }
   if (summary.numbers.contains("test/accuracy")) {
     fmt::print("  test       Φ {:.6g}, clean accuracy {:.4f}, robust accuracy {:.4f}\n",
                summary.number("test/phi"), summary.number("test/accuracy"),
@@ -77,6 +80,21 @@ void describe_data(const std::string& path, const DataOptions& options) {
     fmt::print("  classes  {}: {}{}\n", count, join(classes, ", "), count == 2 ? " (positive)" : "");
 }
 
+void describe_study(const std::string& path) {
+  const StudyRecord study = StudyFolder(path).read();
+  const auto rows = study_cells(study);
+  std::vector<std::size_t> widths(rows.front().size());
+  for (const auto& row : rows) {
+    for (std::size_t j = 0; j < row.size(); ++j) widths[j] = std::max(widths[j], row[j].size() + 2);
+  }
+  fmt::print("{}\n", study_title(study));
+  for (const auto& row : rows) {
+    for (std::size_t j = 0; j < row.size(); ++j) fmt::print("{:>{}}", row[j], widths[j]);
+    fmt::print("\n");
+  }
+  fmt::print("{}\n", study_footnote(study));
+}
+
 void describe_run(const std::string& path) {
   const RunFolder folder(path);
   folder.require_run();
@@ -85,7 +103,8 @@ void describe_run(const std::string& path) {
   }
   std::ifstream trace(folder.trace());
   const Index lines = std::count(std::istreambuf_iterator<char>(trace), {}, '\n');
-  fmt::print("{}: still running or cut off, after {} iterations\n", path, std::max<Index>(0, lines - 1));
+  fmt::print("{}: still running or cut off, after {} iterations{}\n", path, std::max<Index>(0, lines - 1),
+             folder.has_checkpoint() ? ", with a checkpoint" : "");
 }
 
 }  // namespace cubimax

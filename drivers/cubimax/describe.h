@@ -11,5 +11,6 @@ void describe_data(const std::string& path, const DataOptions& options = {});
 
 /// Prints a run's result and where its time went, or how far it has come.
 void describe_run(const std::string& path);
+void describe_study(const std::string& path);
 
 }  // namespace cubimax

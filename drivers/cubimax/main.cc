@@ -5,6 +5,8 @@
 #include "commands.h"
 #include "cubimax/version.h"
 #include "io/hdf5_file.h"
+#include "parallel/launcher.h"
+#include "signals.h"
 
 namespace cubimax {
 namespace {
@@ -22,7 +24,8 @@ constexpr Command kCommands[] = {
     {"solve", "Find a local minimax point", run_solve},
     {"evaluate", "Score a finished run", run_evaluate},
     {"certify", "Test whether a result is a local minimax point", run_certify},
-    {"report", "Plot runs in one HTML page", run_report},
+    {"report", "Plot runs and scaling studies in one HTML page", run_report},
+    {"scale", "Time one solve at several rank counts", run_scale},
 };
 
 void print_help() {
@@ -56,12 +59,29 @@ void print_error(const Error& error) {
   std::fprintf(stderr, "cubimax: %s\n", error.what());
 }
 
+bool is_launched_rightly(int ranks) {
+  try {
+    check_launcher(ranks);
+    return true;
+  } catch (const Error& error) {
+    if (is_first_task()) print_error(error);
+    return false;
+  }
+}
+
 ExitStatus run(int argc, char** argv) {
+  const Arguments words(argv + 1, argv + argc);
+  const bool stoppable = !words.empty() && (words.front() == "solve" || words.front() == "scale") &&
+                         !Communicator::is_simulated();
+  const std::atomic<bool>* stop_flag = stoppable ? &catch_stop_signals() : nullptr;
+  if (!is_launched_rightly(0)) return ExitStatus::bad_input;
   start_hdf5();
   const MpiSession session;
   Communicator communicator = Communicator::world();
+  if (!is_launched_rightly(communicator.size())) return ExitStatus::bad_input;
+  if (stop_flag != nullptr) communicator.watch(*stop_flag);
   try {
-    dispatch(communicator, {argv + 1, argv + argc});
+    dispatch(communicator, words);
     std::fflush(stdout);
     return ExitStatus::finished;
   } catch (const AgreedError& error) {
@@ -78,7 +98,8 @@ ExitStatus run(int argc, char** argv) {
 }  // namespace
 }  // namespace cubimax
 
-int main(int argc, char** argv) {
+// SimGrid looks it up by name.
+[[gnu::visibility("default")]] int main(int argc, char** argv) {
   std::signal(SIGXFSZ,
               SIG_IGN);  // A limit on file size is then a failed write, which is reported and cleaned up.
   return static_cast<int>(cubimax::run(argc, argv));

@@ -7,9 +7,9 @@ namespace cubimax {
 
 void run_report(Communicator& communicator, const Arguments& arguments) {
   CommandLine line(
-      "report", "RUN... --output FILE.html [options]",
-      "Draws one run or several, finished or not, in one self-contained page. For accuracy along the way,\n"
-      "solve with --evaluate-every.",
+      "report", "RUN|STUDY... --output FILE.html [options]",
+      "Draws runs and scaling studies, finished or not, in one self-contained page. For accuracy along the\n"
+      "way, solve with --evaluate-every.",
       "cubimax report runs/cubic runs/adam --output comparison.html");
   line.expect_operands("one or more run folders", 1, arguments.size());
   line.add("output", "FILE.html", "The page to write (required)");
@@ -18,16 +18,23 @@ void run_report(Communicator& communicator, const Arguments& arguments) {
 
   communicator.on_root([&] {
     const std::filesystem::path output = line.required("output");
-    const std::vector<RunRecord> runs = read_run_records(line.operands());
+    std::vector<StudyRecord> studies;
+    std::vector<std::string> folders;
+    for (const std::string& path : line.operands()) {
+      StudyFolder(path).is_study() ? studies.push_back(StudyFolder(path).read()) : folders.push_back(path);
+    }
+    const std::vector<RunRecord> runs =
+        folders.empty() ? std::vector<RunRecord>() : read_run_records(folders);
     std::error_code ignored;
     if (std::filesystem::exists(output, ignored) && output.extension() != ".html" &&
         output.extension() != ".htm") {
       throw input_error("{}: exists, and is not a page. Give --output a name that ends in .html.",
                         output.string());
     }
-    const std::vector<Chart> charts = charts_of(runs);
+    std::vector<Chart> charts = runs.empty() ? std::vector<Chart>() : charts_of(runs);
     make_folder(output.parent_path());
-    write_text(output, report_page(runs, charts));
+    write_text(output, report_page(runs, charts, studies));
+    std::ranges::move(scaling_charts(studies), std::back_inserter(charts));
     if (line.has("figures")) {
       const std::filesystem::path folder = line.required("figures");
       make_folder(folder);

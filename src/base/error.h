@@ -8,7 +8,7 @@
 
 namespace cubimax {
 
-enum class ExitStatus { finished = 0, other = 1, bad_input = 2, numerical = 3 };
+enum class ExitStatus { finished = 0, other = 1, bad_input = 2, numerical = 3, interrupted = 75 };
 
 /// A failure whose message says what, where and the way out.
 class Error : public std::runtime_error {

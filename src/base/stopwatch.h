@@ -1,16 +1,16 @@
 #pragma once
 
-#include <chrono>
-
 namespace cubimax {
+
+/// Seconds since some fixed moment. Under SimGrid they are simulated.
+double clock_seconds();
 
 class Stopwatch {
  public:
-  double seconds() const { return std::chrono::duration<double>(Clock::now() - start_).count(); }
+  double seconds() const { return clock_seconds() - start_; }
 
  private:
-  using Clock = std::chrono::steady_clock;
-  Clock::time_point start_ = Clock::now();
+  double start_ = clock_seconds();
 };
 
 /// Adds its own lifetime to a total.

@@ -19,7 +19,14 @@ void DistributedEnvelope::reduce_with(Index size, const std::function<void()>& l
   work_.nonconcave_samples += std::llround(sums_[Tally::nonconcave]);
 }
 
-void DistributedEnvelope::add_change(double before, double after, double factor) {
+void DistributedEnvelope::persist(const Archive& archive) {
+  archive("x", x_);
+  archive("sampler", sampler_);
+  archive("work", work_);
+}
+
+void DistributedEnvelope::add_change(Index row, double before, double after, double factor) {
+  sums_.select(row);
   const double change = factor * (after - before);
   sums_.add(Tally::value, change);
   sums_.add(Tally::value_squares, change * change);

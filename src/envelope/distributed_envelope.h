@@ -13,11 +13,13 @@ class DistributedEnvelope : public Envelope {
   const Work& work() const final { return work_; }
   /// The maximiser at the last `gradient`. Empty when each sample has its own.
   virtual Vector shared_y() const { return {}; }
+  /// What carries over from one iteration to the next. Rank 0's serves all ranks.
+  virtual void persist(const Archive& archive);
 
  protected:
   /// The decay spares the last `undecayed` entries of x.
   DistributedEnvelope(Communicator& communicator, const Sampler& sampler, double l2, Index undecayed = 0)
-      : communicator_(communicator), sampler_(sampler), l2_(l2), undecayed_(undecayed) {}
+      : communicator_(communicator), sampler_(sampler), sums_(sampler), l2_(l2), undecayed_(undecayed) {}
 
   /// Clears `sums_`, lets `local` fill them from this rank's samples, and adds all ranks' in one allreduce.
   template <class Local>
@@ -25,7 +27,7 @@ class DistributedEnvelope : public Envelope {
     reduce_with(size, std::cref(local));  // A std::function holds a reference without allocating.
   }
   /// Tallies one sample for `change_from_sums`.
-  void add_change(double before, double after, double factor = 1);
+  void add_change(Index row, double before, double after, double factor = 1);
 
   Gradient& gradient_from_sums(const Draw& draw);
   Product& product_from_sums(const Vector& v, const Draw& draw);

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "base/linear_algebra.h"
+#include "base/state.h"
 #include "envelope/effort.h"
 #include "envelope/sampler.h"
 
@@ -40,6 +40,14 @@ struct Work {
   Index examined_samples = 0;    ///< Those whose H22 was tested for concavity.
   Index nonconcave_samples = 0;  ///< Those that failed, and were damped.
   double compute_seconds = 0;    ///< This rank's time on its own samples.
+
+  void persist(const Archive& archive) {
+    archive("gradient_samples", gradient_samples);
+    archive("hvp_samples", hvp_samples);
+    archive("examined_samples", examined_samples);
+    archive("nonconcave_samples", nonconcave_samples);
+    archive("compute_seconds", compute_seconds);
+  }
 };
 
 /// Φ(x) = max_y f(x, y), as minibatches see it. Methods need nothing else: not y, and not the ranks.

@@ -2,12 +2,6 @@
 
 namespace cubimax {
 
-void GroupSums::reset(Index size) {
-  size_ = size;
-  if (values_.size() < used()) values_.resize(used());
-  values_.head(used()).setZero();
-}
-
 template <class T>
 void GroupSums::add_pair(const GroupPair& pair, std::span<T> even, std::span<T> odd, const Vector* probe) {
   const auto a = static_cast<double>(pair.evens);
@@ -28,7 +22,7 @@ void GroupSums::add_pair(const GroupPair& pair, std::span<T> even, std::span<T> 
     squares += gap.square().sum();
     if (probe != nullptr)
       along_probe += (gap.template cast<double>() * probe->segment(first, count).array()).sum();
-    double* total = &values_[first];
+    double* total = sums_.current() + first;
 #pragma omp simd
     for (Index i = 0; i < count; ++i) total[i] += evens[i] + odds[i];
     evens.setZero();
@@ -42,9 +36,5 @@ void GroupSums::add_pair(const GroupPair& pair, std::span<T> even, std::span<T> 
 
 template void GroupSums::add_pair(const GroupPair&, std::span<float>, std::span<float>, const Vector*);
 template void GroupSums::add_pair(const GroupPair&, std::span<double>, std::span<double>, const Vector*);
-
-void GroupSums::reduce(Communicator& communicator, const std::function<void()>& work) {
-  communicator.sum(std::span(values_.data(), used()), work);
-}
 
 }  // namespace cubimax

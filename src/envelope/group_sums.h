@@ -5,7 +5,7 @@
 
 #include "base/linear_algebra.h"
 #include "envelope/sampler.h"
-#include "parallel/communicator.h"
+#include "parallel/ordered_sums.h"
 
 namespace cubimax {
 
@@ -29,31 +29,36 @@ enum class Tally {
   count
 };
 
-/// All that one allreduce carries. Every sum over groups and ranks passes through here, in float64, so this
-/// is the one place where the order of addition depends on the rank count.
+/// All that one allreduce carries. Every sum over groups and ranks passes through here, in float64.
 class GroupSums {
  public:
-  /// Starts from zero, with a vector of `size` entries.
-  void reset(Index size);
+  explicit GroupSums(const Sampler& sampler) : sums_(sampler.partition(), sampler.rank()) {}
 
-  void add(Tally tally, double amount) { values_[size_ + static_cast<Index>(tally)] += amount; }
-  void add(const Vector& sum, Index first) { values_.segment(first, sum.size()) += sum; }
+  /// Starts from zero, with a vector of `size` entries.
+  void reset(Index size) {
+    size_ = size;
+    sums_.reset(size + static_cast<Index>(Tally::count));
+  }
+  /// Names a row of the block that the next terms belong to. Counts need none.
+  void select(Index row) { sums_.select(row); }
+
+  void add(Tally tally, double amount) { sums_.current()[size_ + static_cast<Index>(tally)] += amount; }
+  void add(const Vector& sum, Index first) { Eigen::Map<Vector>(sums_.current() + first, sum.size()) += sum; }
   /// Adds the sums of two groups and clears them. If there is a probe, it has the vector's size.
   template <class T>
   void add_pair(const GroupPair& pair, std::span<T> even, std::span<T> odd, const Vector* probe);
 
   /// Runs this rank's `work`, which fills the sums, and then adds all ranks' sums.
-  void reduce(Communicator& communicator, const std::function<void()>& work);
+  void reduce(Communicator& communicator, const std::function<void()>& work) {
+    sums_.reduce(communicator, work);
+  }
 
-  auto vector() const { return values_.head(size_); }
-  double operator[](Tally tally) const { return values_[size_ + static_cast<Index>(tally)]; }
+  auto vector() const { return sums_.total().head(size_); }
+  double operator[](Tally tally) const { return sums_.total()[size_ + static_cast<Index>(tally)]; }
 
  private:
-  /// The vector, the tallies, and the flag of `Communicator::sum`.
-  Index used() const { return size_ + static_cast<Index>(Tally::count) + 1; }
-
   Index size_ = 0;
-  Vector values_;
+  OrderedSums sums_;
 };
 
 }  // namespace cubimax

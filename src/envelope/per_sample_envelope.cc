@@ -53,6 +53,7 @@ void PerSampleEnvelope::thin(ValuedBatch& batch) {
         sample.factor =
             coins.uniform(batch.rows[positions.begin + lane]) < chance ? static_cast<float>(1 / chance) : 0;
       }
+      sums_.select(batch.rows[positions.begin + lane]);
       sums_.add(Tally::start_value, values[lane]);
       sums_.add(Tally::dropped, sample.factor == 0 ? 1 : 0);
     }
@@ -96,6 +97,7 @@ void PerSampleEnvelope::sum_groups(const Batch& batch, Range samples, const Samp
         sums.col(k).setZero();
       }
     }
+    sums_.select(batch.rows[pair.begin]);
     sums_.add_pair(pair, std::span(groups_[0].data(), n), std::span(groups_[1].data(), n), probe);
     ++open_pair_;
   }
@@ -138,6 +140,7 @@ void PerSampleEnvelope::add_gradient_tile(Range samples, const Effort& effort) {
   const LaneValues importance = tile_->importance();
   for (Index lane = 0; lane < samples.size(); ++lane) {
     const ValuedBatch::Sample& sample = batch.samples[samples.begin + lane];
+    sums_.select(batch.rows[samples.begin + lane]);
     sums_.add(Tally::value, sample.factor * (static_cast<double>(sample.value) - sample.start));
     sums_.add(Tally::importance_squares, factors[lane] * importance[lane] * importance[lane]);
   }
@@ -278,7 +281,7 @@ Change PerSampleEnvelope::change(const Vector& x, const Draw& draw, const Effort
         const LaneValues values = values_at(argument_);
         for (Index lane = 0; lane < samples.size(); ++lane) {
           const ValuedBatch::Sample& sample = batch.samples[samples.begin + lane];
-          add_change(sample.value, values[lane], sample.factor);
+          add_change(batch.rows[samples.begin + lane], sample.value, values[lane], sample.factor);
         }
       });
     }

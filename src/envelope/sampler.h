@@ -3,6 +3,7 @@
 #include <vector>
 
 #include "base/random.h"
+#include "base/state.h"
 #include "io/row_stream.h"
 #include "parallel/partition.h"
 
@@ -57,6 +58,14 @@ class Sampler {
 
   Index total_rows() const { return partition_.rows(); }
   std::uint64_t seed() const { return seed_; }
+  const Partition& partition() const { return partition_; }
+  int rank() const { return rank_; }
+  void persist(const Archive& archive) {
+    RowStream::Position position = stream_ != nullptr ? stream_->position() : RowStream::Position();
+    archive("window", position.window);
+    archive("served", position.served);
+    if (stream_ != nullptr && archive.loading()) stream_->move_to(position);
+  }
 
   /// Announces a gradient's draw. The window may change here, and nowhere else.
   void advance(const Draw& draw) const;

@@ -34,6 +34,30 @@ void SharedEnvelope::for_each_piece(Batch& batch, Visit visit) {
   }
 }
 
+template <class Visit>
+void SharedEnvelope::for_each_block(Batch& batch, Visit visit) {
+  const Partition& partition = sampler_.partition();
+  for_each_piece(batch, [&] {
+    for (Rows rest = batch.rows; !rest.empty();) {
+      const Index border =
+          partition.is_fixed() ? partition.first_row(partition.block_of(rest.front()) + 1) : total_rows();
+      const Rows rows(rest.begin(),
+                      std::ranges::partition_point(rest, [&](Index row) { return row < border; }));
+      sums_.select(rows.front());
+      visit(rows);
+      rest = rest.subspan(rows.size());
+    }
+  });
+}
+
+void SharedEnvelope::persist(const Archive& archive) {
+  DistributedEnvelope::persist(archive);
+  archive("y", y_);
+  archive("least_concavity", ascent_bounds_.least);
+  archive("greatest_concavity", ascent_bounds_.greatest);
+  archive("first_order_ascents", first_order_ascents_);
+}
+
 template <class Add>
 void SharedEnvelope::sum_groups(Batch& batch, Index entries, const Vector* probe, Add add) {
   for (Vector* sum : {&even_, &odd_}) {
@@ -43,6 +67,7 @@ void SharedEnvelope::sum_groups(Batch& batch, Index entries, const Vector* probe
   for_each_piece(batch, [&] {
     const Rows rows = batch.rows;
     for (const GroupPair& pair : batch.pairs) {
+      sums_.select(rows[pair.begin]);
       add(rows.subspan(pair.begin, pair.middle - pair.begin), even_);
       add(rows.subspan(pair.middle, pair.end - pair.middle), odd_);
       sums_.add_pair(pair, std::span(even_.data(), entries), std::span(odd_.data(), entries), probe);
@@ -56,17 +81,17 @@ LocalModel SharedEnvelope::local_model(const Vector& x, const Vector& y, Batch& 
   // The Hessian's product with each axis of y, and then ∇2 f.
   reduce(joint * ny + ny, [&] {
     Vector sum(joint);
-    for_each_piece(batch, [&] {
+    for_each_block(batch, [&](Rows rows) {
       for (Index k = 0; k < ny; ++k) {
         const Vector axis = Vector::Unit(joint, size() + k);
         problem_.prepare_direction(axis);
-        problem_.add_hessian_product(x, y, batch.rows, axis, sum.setZero());
+        problem_.add_hessian_product(x, y, rows, axis, sum.setZero());
         sums_.add(sum, k * joint);
       }
-      sums_.add(problem_.gradient_y(x, y, batch.rows), joint * ny);
-      if (!constant_h22_) sums_.add(Tally::value, problem_.value(x, y, batch.rows));
-      sums_.add(Tally::gradients, static_cast<double>(batch.rows.size()));
-      sums_.add(Tally::products, static_cast<double>(batch.rows.size() * ny));
+      sums_.add(problem_.gradient_y(x, y, rows), joint * ny);
+      if (!constant_h22_) sums_.add(Tally::value, problem_.value(x, y, rows));
+      sums_.add(Tally::gradients, static_cast<double>(rows.size()));
+      sums_.add(Tally::products, static_cast<double>(rows.size() * ny));
     });
   });
   const auto samples = static_cast<double>(batch.draw.size);
@@ -79,9 +104,9 @@ LocalModel SharedEnvelope::local_model(const Vector& x, const Vector& y, Batch& 
 
 Vector SharedEnvelope::gradient_y(const Vector& x, const Vector& y, Batch& batch) {
   reduce(inner_size(), [&] {
-    for_each_piece(batch, [&] {
-      sums_.add(problem_.gradient_y(x, y, batch.rows), 0);
-      sums_.add(Tally::gradients, static_cast<double>(batch.rows.size()));
+    for_each_block(batch, [&](Rows rows) {
+      sums_.add(problem_.gradient_y(x, y, rows), 0);
+      sums_.add(Tally::gradients, static_cast<double>(rows.size()));
     });
   });
   return sums_.vector() / static_cast<double>(batch.draw.size);
@@ -212,7 +237,8 @@ Change SharedEnvelope::change(const Vector& x, const Draw& draw, const Effort& /
     for_each_piece(batch, [&] {
       const std::vector<double> old_values = values_at(x_, before);
       const std::vector<double> new_values = values_at(x, after);
-      for (std::size_t i = 0; i < old_values.size(); ++i) add_change(old_values[i], new_values[i]);
+      for (std::size_t i = 0; i < old_values.size(); ++i)
+        add_change(batch.rows[i], old_values[i], new_values[i]);
     });
   });
   return change_from_sums(x, draw, problem_.precision());

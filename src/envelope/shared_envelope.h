@@ -18,6 +18,7 @@ class SharedEnvelope final : public DistributedEnvelope {
   Index size() const override { return problem_.x_size(); }
   Index inner_size() const override { return problem_.y_size(); }
   Vector shared_y() const override { return y_; }
+  void persist(const Archive& archive) override;
   const Gradient& gradient(const Vector& x, const Draw& draw, const Effort& effort) override;
   const Product& product(const Vector& v, const Draw& draw, const Effort& effort) override;
   InnerBounds inner_bounds(const Draw& draw, const Effort& effort) override;
@@ -29,6 +30,9 @@ class SharedEnvelope final : public DistributedEnvelope {
   /// Calls `visit()` with each piece in `batch`, and its rows held.
   template <class Visit>
   void for_each_piece(Batch& batch, Visit visit);
+  /// The same with `visit(rows)` on the rows that one of the ordered sums covers, which it selects.
+  template <class Visit>
+  void for_each_block(Batch& batch, Visit visit);
   /// Passes each group's `add(rows, sum)` over (x, y) to `sums_`, which keep the first `entries` entries.
   template <class Add>
   void sum_groups(Batch& batch, Index entries, const Vector* probe, Add add);

@@ -1,5 +1,7 @@
 #include "io/data_file.h"
 
+#include <zlib.h>
+
 #include <algorithm>
 #include <cmath>
 
@@ -9,6 +11,8 @@
 
 namespace cubimax {
 namespace {
+
+constexpr std::string_view kBetweenSpellings("\0", 1);
 
 /// One split of a file, which it keeps open.
 class FileRows final : public RowSource {
@@ -61,6 +65,29 @@ std::optional<double> stored_scale(const Hdf5Object& features) {
   if (!scale || (std::isfinite(*scale) && *scale != 0)) return scale;
   throw input_error("{}: the attribute \"scale\" is {}. Store a finite factor other than 0.",
                     features.where(), *scale);
+}
+
+/// Rows' checksums are added, so that the order of ranks doesn't matter. Each covers its row's number.
+std::uint32_t row_checksum(const RowBlock& block, Index row) {
+  const std::array<Index, 2> head = {row, block.labels.empty() ? 0 : block.labels[row - block.rows.begin]};
+  uLong sum = 0;
+  const auto add = [&](auto values) {
+    if (!values.empty())
+      sum = crc32_z(sum, reinterpret_cast<const Bytef*>(values.data()), values.size_bytes());
+  };
+  add(std::span(head));
+  block.visit_row(row, [&](auto values, Columns columns) {
+    add(values);
+    add(columns);
+  });
+  // A CRC is linear, so the same change to two rows could cancel.
+  return static_cast<std::uint32_t>(sum * sum >> 16U) + static_cast<std::uint32_t>(sum);
+}
+
+std::uint32_t sum_of_checksums(Communicator& communicator, const std::function<std::uint32_t()>& own) {
+  std::array<double, 2> sum{};
+  communicator.sum(sum, [&] { sum[0] = own(); });
+  return static_cast<std::uint32_t>(static_cast<std::uint64_t>(sum[0]));
 }
 
 }  // namespace
@@ -163,7 +190,7 @@ void DataFile::widen(Index columns) {
 }
 
 Range DataFile::own_rows(Index rows) const {
-  return Partition(rows, communicator_.size()).rows_of(communicator_.rank());
+  return Partition(rows, communicator_.size(), fixed_blocks_).rows_of(communicator_.rank());
 }
 
 LabelArray DataFile::label_array(const std::string& split_name) const {
@@ -191,18 +218,21 @@ Classes DataFile::classes() {
     if (named) return;
     ClassCollector collector(where);
     labels.collect(own_rows(labels.rows()), collector);
-    for (const std::string& spelling : collector.spellings()) own += spelling + '\0';
+    own = join(collector.spellings(), kBetweenSpellings);
   });
   if (named) return *named;
 
-  const std::string all = communicator_.gather(own);
-  ClassCollector collector(where);
-  communicator_.agree([&] {
-    for (const std::string_view spelling : cubimax::split(all, '\0')) {
+  const auto collected = [&](const std::string& spellings) {
+    ClassCollector collector(where);
+    for (const std::string_view spelling : cubimax::split(spellings, kBetweenSpellings.front())) {
       if (!spelling.empty()) collector.add(spelling);
     }
-  });
-  return collector.sorted();
+    return collector;
+  };
+  const auto merge = [&](const std::string& first, const std::string& second) {
+    return join(collected(first + kBetweenSpellings.front() + second).spellings(), kBetweenSpellings);
+  };
+  return collected(communicator_.merged(own, merge)).sorted();
 }
 
 std::vector<Index> DataFile::class_sizes(const Selection& selection) {
@@ -222,9 +252,9 @@ std::vector<Index> DataFile::class_sizes(const Selection& selection) {
 std::unique_ptr<RowSource> DataFile::source_of(const Selection& selection) const {
   std::optional<LabelArray> labels;
   if (!selection.classes.empty()) labels.emplace(label_array(selection.split)).use(selection.classes);
-  // MPI is called from the main thread only.
+  // MPI is called from the main thread only, and SimGrid's ranks have no threads.
   return std::make_unique<FileRows>(feature_file_, split(selection.split), std::move(labels),
-                                    feature_file_ == file_);
+                                    feature_file_ == file_ && !Communicator::is_simulated());
 }
 
 Index DataFile::shard_bytes(const Selection& selection) {
@@ -250,6 +280,33 @@ Shard DataFile::read(const Selection& selection, Index memory, std::uint64_t see
     }
   });
   return shard;
+}
+
+std::uint32_t DataFile::sample_checksum(const Selection& selection) {
+  constexpr Index kRows = 64;
+  return sum_of_checksums(communicator_, [&] {
+    const std::unique_ptr<RowSource> source = source_of(selection);
+    std::uint32_t sum = 0;
+    RowBlock block;
+    for (Index k = 0; k < kRows; ++k) {
+      const Index row = scaled_floor(k, selection.rows - 1, 0, kRows - 1);
+      if (!own_rows(selection.rows).contains(row)) continue;
+      source->read({row, row + 1}, block);
+      sum += row_checksum(block, row);
+    }
+    return sum;
+  });
+}
+
+std::optional<std::uint32_t> whole_checksum(Communicator& communicator, const Shard& shard) {
+  double streamed = shard.stream ? 1 : 0;
+  communicator.maximum({&streamed, 1});
+  if (streamed > 0) return std::nullopt;
+  return sum_of_checksums(communicator, [&] {
+    std::uint32_t sum = 0;
+    for (Index row = shard.rows.begin; row < shard.rows.end; ++row) sum += row_checksum(shard.held, row);
+    return sum;
+  });
 }
 
 }  // namespace cubimax

@@ -61,6 +61,9 @@ class DataFile {
   /// Gives sparse rows that many columns, if they have fewer. LIBSVM's files don't state their width.
   void widen(Index columns);
 
+  /// Shards the rows by so many blocks, as in Partition.
+  void fix_blocks(Index blocks) { fixed_blocks_ = blocks; }
+
   /// The names that the training labels have in the file, or else their distinct values in order.
   Classes classes();
   /// The rows of each class.
@@ -69,6 +72,8 @@ class DataFile {
   Index shard_bytes(const Selection& selection);
   /// This rank's shard, streamed if it exceeds `memory`. Rows are checked as they are read.
   Shard read(const Selection& selection, Index memory, std::uint64_t seed);
+  /// A checksum of a few evenly spaced rows, which costs little on a set of any size.
+  std::uint32_t sample_checksum(const Selection& selection);
 
  private:
   SplitInfo describe(const std::string& split, const SplitPaths& paths, std::optional<double> scale) const;
@@ -80,7 +85,11 @@ class DataFile {
   std::shared_ptr<const Hdf5File> file_;
   std::shared_ptr<const Hdf5File> feature_file_;  ///< The same, or its twin under MPI-IO.
   std::string train_labels_;
+  Index fixed_blocks_ = 0;
   std::vector<SplitInfo> splits_;
 };
+
+/// A checksum of all ranks' rows, whatever their number. Empty if any shard is streamed. Collective.
+std::optional<std::uint32_t> whole_checksum(Communicator& communicator, const Shard& shard);
 
 }  // namespace cubimax

@@ -40,6 +40,16 @@ void make_folder(const fs::path& folder) {
   if (error) throw write_error(folder.string(), error.message());
 }
 
+bool sync_file(const fs::path& path) {
+  const int descriptor = open(path.c_str(), O_RDONLY);
+  if (descriptor < 0) return false;
+  const bool stored = fsync(descriptor) == 0;
+  const int cause = errno;
+  close(descriptor);
+  errno = cause;
+  return stored;
+}
+
 AtomicFile::AtomicFile(fs::path target)
     : target_(std::move(target)), temporary_(fmt::format("{}.{}.partial", target_.string(), getpid())) {}
 
@@ -49,12 +59,10 @@ AtomicFile::~AtomicFile() {
 }
 
 void AtomicFile::commit() {
-  const int descriptor = open(temporary_.c_str(), O_WRONLY);
-  const bool stored =
-      descriptor >= 0 && fsync(descriptor) == 0 && rename(temporary_.c_str(), target_.c_str()) == 0;
-  const int cause = errno;
-  if (descriptor >= 0) close(descriptor);
-  if (!stored) throw write_error(target_.string(), std::strerror(cause));
+  if (!sync_file(temporary_) || rename(temporary_.c_str(), target_.c_str()) != 0) {
+    throw write_error(target_.string(), std::strerror(errno));
+  }
+  sync_file(target_.parent_path() / ".");  // Not every file system can do this for a folder.
 }
 
 void write_text(const fs::path& path, std::string_view text) {

@@ -16,6 +16,9 @@ void require_readable_file(const std::filesystem::path& path);
 /// Creates a folder and its parents, or says why it can't.
 void make_folder(const std::filesystem::path& folder);
 
+/// Waits until a file or a folder is on the disk. Returns whether it is; errno says why not.
+bool sync_file(const std::filesystem::path& path);
+
 /// A file that appears whole or not at all: it is written beside its target, and renamed by `commit`.
 class AtomicFile {
  public:

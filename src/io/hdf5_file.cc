@@ -35,8 +35,9 @@ Hdf5File Hdf5File::open(const std::filesystem::path& path) {
   }
   Hdf5File file(std::move(handle), path.string());
   if (const double version = file.number_attribute("format_version").value_or(0); version > kFormatVersion) {
-    throw input_error("{}: has format version {}, and this cubimax reads up to {}. Upgrade cubimax.",
-                      path.string(), version, kFormatVersion);
+    throw LaterFormat(
+        input_error("{}: has format version {}, and this cubimax reads up to {}. Upgrade cubimax.",
+                    path.string(), version, kFormatVersion));
   }
   return file;
 }

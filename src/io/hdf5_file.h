@@ -2,12 +2,19 @@
 
 #include <filesystem>
 
+#include "base/error.h"
 #include "io/hdf5_array.h"
 
 namespace cubimax {
 
 /// The newest layout of data sets and results that this release reads, and the one that it writes.
 constexpr int kFormatVersion = 1;
+
+/// A file from a later release.
+class LaterFormat : public Error {
+ public:
+  explicit LaterFormat(const Error& error) : Error(error) {}
+};
 
 /// Call it before MPI starts. Otherwise a parallel HDF5 shuts down with MPI, and crashes on a file that a
 /// full disk kept from closing.

@@ -45,7 +45,10 @@ std::string normal_name(std::string_view text) {
 }  // namespace
 
 std::vector<IniEntry> read_ini(const std::filesystem::path& path) {
-  const std::string text = read_text(path);
+  return parse_ini(read_text(path), path.string());
+}
+
+std::vector<IniEntry> parse_ini(const std::string& text, const std::string& name) {
   std::vector<IniEntry> entries;
   int number = 0;
   for (const std::string_view line : split(text, line_ending(text))) {
@@ -56,7 +59,7 @@ std::vector<IniEntry> read_ini(const std::filesystem::path& path) {
         equals == std::string_view::npos ? std::nullopt : parse_value(trim(line.substr(equals + 1)));
     if (!value) {
       throw input_error("{}, line {}: can't read \"{}\". Write `name = value`, or start a comment with #.",
-                        path.string(), number, line.substr(0, 60));
+                        name, number, line.substr(0, 60));
     }
     entries.push_back({normal_name(trim(line.substr(0, equals))), *value, number});
   }

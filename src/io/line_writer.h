@@ -1,29 +1,34 @@
 #pragma once
 
-#include <cerrno>
-#include <cstring>
+#include <filesystem>
 #include <fstream>
 
-#include "base/stopwatch.h"
-#include "io/files.h"
+#include "base/index.h"
 
 namespace cubimax {
 
-/// A text file that is flushed after every line, so that others can follow it.
+/// A CSV file whose rows begin with their iteration. It is flushed after every line, so that others can
+/// follow it.
 class LineWriter {
  public:
-  explicit LineWriter(std::filesystem::path path) : path_(std::move(path)), stream_(path_) {}
+  /// Keeps the header and the whole rows up to that iteration, and drops the rest. Time spent writing is
+  /// added to `seconds`.
+  LineWriter(std::filesystem::path path, Index iteration, double& seconds);
 
-  void write(const std::string& line) {
-    const ScopedTimer timer(seconds_);
-    if (!(stream_ << line << '\n' << std::flush)) throw write_error(path_.string(), std::strerror(errno));
-  }
-  double seconds() const { return seconds_; }
+  /// Whether a header was kept, and the last iteration that was; else −1.
+  bool has_header() const { return has_header_; }
+  Index kept_iteration() const { return kept_iteration_; }
+
+  void write(const std::string& line);
+  /// Makes what is written survive a crash of the node.
+  void sync() const;
 
  private:
   std::filesystem::path path_;
   std::ofstream stream_;
-  double seconds_ = 0;
+  double& seconds_;
+  bool has_header_ = false;
+  Index kept_iteration_ = -1;
 };
 
 }  // namespace cubimax

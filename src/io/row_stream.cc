@@ -63,13 +63,15 @@ void RowStream::hold_window() {
   show(windows_.hold(window_, next_window_));
 }
 
+void RowStream::move_to(const Position& position) {
+  position_ = position;
+  window_ = plan_.window(position.window);
+  next_window_ = plan_.window(position.window + 1);
+}
+
 void RowStream::count_draw(Index rows) {
-  if (served_ >= plan_.window_rows()) {
-    served_ = 0;
-    ++window_number_;
-    window_ = std::exchange(next_window_, plan_.window(window_number_ + 1));
-  }
-  served_ += rows;
+  if (position_.served >= plan_.window_rows()) move_to({position_.window + 1, 0});
+  position_.served += rows;
 }
 
 Index RowStream::stand_in(Index row, double fraction) const {

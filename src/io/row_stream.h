@@ -17,6 +17,13 @@ class RowStream {
   /// The time that the `hold_` calls have waited for reads.
   double seconds_waited() const { return waited_; }
 
+  struct Position {
+    Index window = 0;
+    Index served = 0;  ///< Rows drawn from that window
+  };
+  Position position() const { return position_; }
+  void move_to(const Position& position);
+
   void hold_slice(Index index);
   /// Just these rows, at most the plan's `most_picked`.
   void hold_picked(std::vector<Index> rows);
@@ -40,8 +47,7 @@ class RowStream {
   BlockPlan plan_;
   ReadAhead slices_;
   ReadAhead windows_;
-  Index window_number_ = 0;
-  Index served_ = 0;
+  Position position_;
   std::vector<Range> window_;
   std::vector<Range> next_window_;
   std::vector<Index> picked_rows_;

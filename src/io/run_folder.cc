@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <fstream>
 #include <nlohmann/json.hpp>
 
 #include "base/text.h"
@@ -71,6 +72,7 @@ std::optional<StoredSummary> RunFolder::read_summary() const {
   }
   const auto keep = [&](const std::string& key, const nlohmann::json& value) {
     if (value.is_string()) stored.texts[key] = value.get<std::string>();
+    if (value.is_boolean()) stored.numbers[key] = value.get<bool>() ? 1 : 0;
     if (value.is_number() || value.is_null()) {
       stored.numbers[key] = value.is_null() ? std::nan("") : value.get<double>();
     }
@@ -83,27 +85,50 @@ std::optional<StoredSummary> RunFolder::read_summary() const {
   return stored;
 }
 
-void RunFolder::check_free(bool overwrite) const {
-  if (overwrite) return;
-  if (is_there(summary()) || is_there(result())) {
-    throw input_error("{}: holds a finished run. Choose another --output, or pass --overwrite.",
-                      path_.string());
-  }
-  if (is_there(config()) != is_there(trace())) {
-    throw input_error(
-        "{}: would be replaced, and no run wrote it. Choose another --output, or pass --overwrite.",
-        (is_there(config()) ? config() : trace()).string());
-  }
+bool RunFolder::has_checkpoint() const { return is_there(checkpoint()); }
+
+void RunFolder::check_own() const {
+  std::error_code ignored;
+  const bool begun = is_there(trace()) && (is_there(config()) || fs::is_empty(trace(), ignored));
+  if (begun || (!is_there(config()) && !is_there(trace()) && !is_there(result()))) return;
+  throw input_error(
+      "{}: would be replaced, and no run wrote it. Choose another --output, or pass --overwrite.",
+      (is_there(config())  ? config()
+       : is_there(trace()) ? trace()
+                           : result())
+          .string());
 }
 
-void RunFolder::begin(const std::string& config_text) const {
-  make_folder(path_);
-  write_text(trace(), "");
-  for (const fs::path& earlier : {summary(), result(), evaluations()}) {
-    std::error_code error;
-    fs::remove(earlier, error);
-    if (error) throw write_error(earlier.string(), error.message());
+void RunFolder::check_free() const {
+  if (is_there(summary()) || is_there(result())) {
+    throw input_error("{}: holds a {} run. Choose another --output, or pass --overwrite{}.", path_.string(),
+                      has_checkpoint() ? "finished or interrupted" : "finished",
+                      has_checkpoint() ? " or --resume" : "");
   }
+  if (has_checkpoint()) {
+    throw input_error(
+        "{}: holds a run that was cut off. Go on with --resume, or discard it with --overwrite.",
+        path_.string());
+  }
+  check_own();
+}
+
+void RunFolder::begin(const std::string& config_text, bool going_on) const {
+  // In this order, a kill at any point leaves the earlier run either as it was or gone.
+  std::vector<fs::path> earlier = {summary(), result()};
+  if (!going_on) earlier = {checkpoint(), summary(), result(), evaluations()};
+  std::error_code error;
+  for (const fs::path& file : fs::directory_iterator(path_, error)) {
+    const fs::path target = path_ / file.stem().stem();
+    const bool ours =
+        target == checkpoint() || target == result() || target == summary() || target == config();
+    if (ours && file.extension() == ".partial") earlier.push_back(file);
+  }
+  for (const fs::path& file : earlier) {
+    fs::remove(file, error);
+    if (error) throw write_error(file.string(), error.message());
+  }
+  if (!going_on) std::ofstream(trace()).close();  // In place, as the job's lock is on it.
   write_text(config(), config_text);
 }
 
@@ -133,8 +158,9 @@ void RunFolder::write_result(const StoredResult& stored, const std::vector<Named
 StoredResult RunFolder::read_result() const {
   require_run();
   if (!is_there(result())) {
-    throw input_error("{}: has no result.h5, so the run hasn't finished. Wait for it, or solve again.",
-                      path_.string());
+    throw input_error(
+        "{}: has no result.h5, so the run hasn't finished. Wait for it, or go on with --resume.",
+        path_.string());
   }
   const Hdf5File file = Hdf5File::open(result());
   StoredResult stored{.x = read_values(file.array("/x")),

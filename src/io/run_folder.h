@@ -33,6 +33,8 @@ struct StoredSummary {
   /// Both refuse a summary that lacks the key.
   double number(const std::string& key) const;
   const std::string& text(const std::string& key) const;
+  /// False if it is missing.
+  bool flag(const std::string& key) const { return numbers.contains(key) && numbers.at(key) != 0; }
 };
 
 /// The content of result.h5.
@@ -45,7 +47,8 @@ struct StoredResult {
   Examples examples;
 };
 
-/// The files of one run. The run is finished once it has a summary.
+/// The files of one run. The run is finished once it has a summary that doesn't say `failed` or
+/// `interrupted`.
 class RunFolder {
  public:
   explicit RunFolder(std::filesystem::path path) : path_(std::move(path)) {}
@@ -56,11 +59,15 @@ class RunFolder {
   std::filesystem::path evaluations() const { return path_ / "evaluations.csv"; }
   std::filesystem::path result() const { return path_ / "result.h5"; }
   std::filesystem::path summary() const { return path_ / "summary.json"; }
+  std::filesystem::path checkpoint() const { return path_ / "checkpoint.h5"; }
+  bool has_checkpoint() const;
 
-  /// Refuses a folder where a new run would replace a result or somebody's own files, unless `overwrite`.
-  void check_free(bool overwrite) const;
-  /// Creates the folder, writes config.ini, and removes an earlier run's results.
-  void begin(const std::string& config_text) const;
+  /// Refuses a folder where a new run would replace somebody's own files.
+  void check_own() const;
+  /// The same, and one with a result or a checkpoint.
+  void check_free() const;
+  /// Writes config.ini, and removes what an earlier job left: all of it, unless its run is `going_on`.
+  void begin(const std::string& config_text, bool going_on) const;
   /// Refuses anything but the folder of a run, finished or not.
   void require_run() const;
 

@@ -25,6 +25,13 @@ class AdaptiveEta {
   /// Adapts η, and returns whether to take the step.
   bool judge(const Trial& trial);
 
+  void persist(const Archive& archive) {
+    archive("rest", rest_);
+    archive("eta", eta_);
+    archive("largest_phi", largest_phi_);
+    archive("relative_error", relative_error_);
+  }
+
  private:
   /// How far the measured decrease may lie from the true one.
   double noise_of(const Trial& trial);

@@ -18,6 +18,7 @@ class BatchRule {
   virtual ~BatchRule() = default;
   virtual BatchSizes sizes() const = 0;
   virtual void observe(const Iterate& /*iterate*/, const Step& /*step*/) {}
+  virtual void persist(const Archive& /*archive*/) {}
 };
 
 struct Dimensions {

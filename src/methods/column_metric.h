@@ -37,6 +37,8 @@ class ColumnMetric final : public Metric {
   void apply_transposed(const Vector& v, Vector& out) override;
   void apply_twice(const Vector& v, Vector& out) override;
 
+  void persist(const Archive& archive) override { inner_->persist(archive); }
+
  private:
   const ColumnScaling& scaling_;
   std::unique_ptr<Metric> inner_;

@@ -29,6 +29,11 @@ class ConvergenceTest {
   /// Looks at all the data only if `gradient` is small.
   Result check(Index iteration, const Vector& x, const Gradient& gradient);
 
+  void persist(const Archive& archive) {
+    archive("next_check", next_check_);
+    archive("wait", wait_);
+  }
+
  private:
   double tolerance_;
   std::uint64_t seed_;

@@ -16,6 +16,21 @@ Cubic::Cubic(const SolverOptions& options, Envelope& envelope, std::unique_ptr<M
       momentum_(options.momentum, Vector::Zero(envelope.size())),
       eta_(options.eta, options.metric == MetricKind::kronecker) {}
 
+void Cubic::persist(const Archive& archive) {
+  archive("metric", *metric_);
+  archive("momentum", momentum_);
+  archive("eta", eta_);
+  archive("curvature", curvature_);
+  archive("norms", norms_);
+  archive("kept", kept_);
+  archive("gap", gap_);
+  archive("next_hessian", next_hessian_);
+  archive("largest_gradient", largest_gradient_);
+  archive("least_gradient", least_gradient_);
+  archive("idle_steps", idle_steps_);
+  archive("gradient_is_small", gradient_is_small_);
+}
+
 bool Cubic::is_polishing(Index batch) const {
   return batch == envelope_.total_rows() && (options_.momentum == 0 || gradient_is_small_);
 }

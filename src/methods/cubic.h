@@ -16,6 +16,7 @@ class Cubic final : public Method {
 
   Effort effort(Index batch) const override;
   Step step(const Iterate& iterate, Vector& s) override;
+  void persist(const Archive& archive) override;
 
  private:
   struct Model {

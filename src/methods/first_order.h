@@ -28,6 +28,11 @@ class Adam final : public Method {
   Effort effort(Index /*batch*/) const override { return options_.effort; }
   Step step(const Iterate& iterate, Vector& s) override;
 
+  void persist(const Archive& archive) override {
+    archive("mean", mean_);
+    archive("squares", squares_);
+  }
+
  private:
   SolverOptions options_;
   RunningMean<Vector> mean_;

@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "base/linear_algebra.h"
+#include "base/state.h"
 
 namespace cubimax {
 
@@ -29,6 +29,14 @@ class IterateAverage {
   void restart() { spent_ = 0; }
   /// The mean, or `last` if there is none.
   const Vector& mean_or(const Vector& last) const { return spent_ > 0 ? mean_ : last; }
+
+  /// The budget has changed, and with it every share so far by this factor.
+  void rescale(double factor) { spent_ *= factor; }
+
+  void persist(const Archive& archive) {
+    archive("spent", spent_);
+    archive("mean", mean_);
+  }
 
  private:
   double power_;

@@ -116,6 +116,21 @@ void KroneckerMetric::Block::apply(const Vector& v, bool twice, Vector& out) {
   out.segment(layout_.bias_offset(), layout_.units) = values_.view().col(layout_.fan_in).cast<double>();
 }
 
+void KroneckerMetric::Block::persist(const Archive& archive) {
+  archive("left", left_);
+  archive("right", right_);
+  archive("squares", squares_.view());
+  archive("scale", scale_.view());
+}
+
+void KroneckerMetric::persist(const Archive& archive) {
+  archive("gradients", gradients_);
+  archive("updates", updates_);
+  archive("next_refresh", next_refresh_);
+  archive("weight", weight_);
+  for (std::size_t i = 0; i < blocks_.size(); ++i) archive(std::to_string(i), blocks_[i]);
+}
+
 KroneckerMetric::KroneckerMetric(const std::vector<LayerLayout>& layers, const Kernels& kernels) {
   blocks_.reserve(layers.size());
   for (const LayerLayout& layout : layers) blocks_.emplace_back(layout, kernels);

@@ -18,6 +18,7 @@ class KroneckerMetric final : public Metric {
   void update(const Vector& g) override;
   void apply(const Vector& v, Vector& out) override;
   void apply_twice(const Vector& v, Vector& out) override;
+  void persist(const Archive& archive) override;
 
  private:
   /// One layer, as a matrix g [units][fan_in + 1] with the biases in the last column. L and R are its bases.
@@ -28,6 +29,7 @@ class KroneckerMetric final : public Metric {
     /// `weight` is the new gradient's share in the running means.
     void learn(const Vector& g, float weight, bool refreshing);
     void apply(const Vector& v, bool twice, Vector& out);
+    void persist(const Archive& archive);
 
    private:
     /// Fills `by_left_`, `by_right_` and `core_` from `values_`.

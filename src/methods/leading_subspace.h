@@ -2,6 +2,7 @@
 
 #include <vector>
 
+#include "base/state.h"
 #include "methods/panel.h"
 
 namespace cubimax {
@@ -24,6 +25,12 @@ class LeadingSubspace {
   /// One step of subspace iteration. Returns how variances carry over: entry (i, j) is the share of the new
   /// direction i that lies in the old direction j, where the last row and column stand for the rest.
   const Panel& refresh();
+
+  void persist(const Archive& archive) {
+    archive("basis", basis_.view());
+    archive("images", images_.view());
+    if (archive.loading()) transposed_.view() = basis_.view().transpose();
+  }
 
  private:
   void orthonormalize();

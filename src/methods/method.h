@@ -49,6 +49,8 @@ class Method {
   virtual Effort effort(Index batch) const = 0;
   /// Writes the step into `s`, whose storage serves all iterations.
   virtual Step step(const Iterate& iterate, Vector& s) = 0;
+  /// All that one step leaves for the next.
+  virtual void persist(const Archive& /*archive*/) {}
 };
 
 /// What metrics know of x.

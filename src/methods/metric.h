@@ -1,6 +1,6 @@
 #pragma once
 
-#include "base/linear_algebra.h"
+#include "base/state.h"
 
 namespace cubimax {
 
@@ -17,6 +17,7 @@ class Metric {
   virtual void apply_transposed(const Vector& v, Vector& out) { apply(v, out); }
   /// out = M Mᵀv, at the cost of one `apply`.
   virtual void apply_twice(const Vector& v, Vector& out) { out = v; }
+  virtual void persist(const Archive& /*archive*/) {}
 };
 
 }  // namespace cubimax

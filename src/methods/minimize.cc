@@ -16,27 +16,34 @@ namespace {
 /// Counts what a run has used against its budget.
 class Ledger {
  public:
-  Ledger(const Budget& budget, Index rows) : budget_(budget), rows_(rows) {}
+  Ledger(const SolverOptions& options, Index rows)
+      : budget_(options.budget), steered_by_clock_(options.steered_by_clock), rows_(rows) {}
 
   Index iterations() const { return iterations_; }
   double epochs() const { return static_cast<double>(drawn_) / static_cast<double>(rows_); }
   double seconds() const { return watch_.seconds() - paused_; }
 
-  /// The largest share used of any limit.
+  /// The largest share used of any limit that steers the run.
   double spent() const {
-    const auto share = [](auto used, const auto& limit) {
-      if (!limit) return 0.0;
-      return used >= *limit ? 1 : static_cast<double>(used) / static_cast<double>(*limit);
-    };
-    return std::max({share(iterations_, budget_.iterations), share(seconds(), budget_.seconds),
-                     share(epochs(), budget_.epochs)});
+    return std::max({share(iterations_, budget_.iterations), share(epochs(), budget_.epochs),
+                     steered_by_clock_ ? share(seconds(), budget_.seconds) : 0});
   }
+  bool is_used_up() const { return spent() >= 1 || share(seconds(), budget_.seconds) >= 1; }
 
   double affordable_rows() const {
     double rows =
         budget_.epochs.value_or(std::numeric_limits<double>::infinity()) * static_cast<double>(rows_);
-    if (budget_.seconds) rows = std::min(rows, static_cast<double>(drawn_) * *budget_.seconds / seconds());
+    if (budget_.seconds && steered_by_clock_)
+      rows = std::min(rows, static_cast<double>(drawn_) * *budget_.seconds / seconds());
     return rows;
+  }
+
+  void persist(const Archive& archive) {
+    archive("iterations", iterations_);
+    archive("drawn", drawn_);
+    double used = seconds();
+    archive("seconds", used);
+    if (archive.loading()) paused_ = watch_.seconds() - used;
   }
 
   void count_iteration(Index batch) {
@@ -46,7 +53,14 @@ class Ledger {
   ScopedTimer pause() { return ScopedTimer(paused_); }
 
  private:
+  template <class T>
+  static double share(T used, const std::optional<T>& limit) {
+    if (!limit) return 0;
+    return used >= *limit ? 1 : static_cast<double>(used) / static_cast<double>(*limit);
+  }
+
   Budget budget_;
+  bool steered_by_clock_;
   Index rows_;
   Stopwatch watch_;
   double paused_ = 0;
@@ -62,23 +76,27 @@ class DivergenceGuard {
     if (!std::isfinite(gradient.phi) || !std::isfinite(gradient.norm)) {
       throw numerical_error("Φ or its gradient is not finite");
     }
-    if (!first_phi_) first_phi_ = gradient.phi;
-    const double growth = gradient.phi / (1 + std::abs(*first_phi_));
+    if (std::isnan(first_phi_)) first_phi_ = gradient.phi;
+    const double growth = gradient.phi / (1 + std::abs(first_phi_));
     if (growth > 1e9) {
-      throw numerical_error("Φ has grown from {:.3g} to {:.3g}", *first_phi_, gradient.phi);
+      throw numerical_error("Φ has grown from {:.3g} to {:.3g}", first_phi_, gradient.phi);
     }
     return growth < 100;
   }
 
+  void persist(const Archive& archive) { archive("first_phi", first_phi_); }
+
  private:
-  std::optional<double> first_phi_;
+  double first_phi_ = std::nan("");
 };
 
 class Minimizer {
  public:
   Minimizer(const SolverOptions& options, Envelope& envelope, Method& method, Vector x,
-            std::span<Observer* const> observers)
-      : envelope_(envelope),
+            std::span<Observer* const> observers, Keeper* keeper)
+      : fixed_work_(options.fixed_work),
+        keeper_(keeper),
+        envelope_(envelope),
         method_(method),
         observers_(observers),
         batch_rule_(
@@ -86,14 +104,15 @@ class Minimizer {
         convergence_(options, envelope),
         thinning_(options.thinning),
         average_(options.averaging),
-        ledger_(options.budget, envelope.total_rows()),
+        ledger_(options, envelope.total_rows()),
         x_(std::move(x)),
         last_good_(x_) {}
 
   Outcome run() {
+    if (keeper_ != nullptr && keeper_->start() != nullptr) persist(Archive::loading_from(*keeper_->start()));
     try {
-      std::optional<Status> status;
-      while (!status && ledger_.spent() < 1) status = iterate();
+      const Status status = iterate_to_the_end();
+      if (status == Status::interrupted) return outcome(status, average_.mean_or(x_));
       if (const Vector& result = average_.mean_or(x_); &result != &x_) {
         if (std::exchange(x_is_good_, false)) last_good_ = x_;
         x_ = result;
@@ -102,7 +121,7 @@ class Minimizer {
       if (status != Status::converged && ledger_.iterations() > 0) {
         sound_gradient(ledger_.iterations() + 1, batch_rule_->sizes().gradient);
       }
-      return outcome(status.value_or(Status::budget), x_);
+      return outcome(status, x_);
     } catch (const Error& error) {
       Outcome failed = outcome(Status::failed, x_is_good_ ? x_ : last_good_);
       failed.failure = error.what();
@@ -114,13 +133,52 @@ class Minimizer {
   }
 
  private:
-  /// Returns a status if the run ends here.
-  std::optional<Status> iterate() {
+  void persist(const Archive& archive) {
+    archive("status", status_);
+    archive("x", x_);
+    archive("x_is_good", x_is_good_);
+    archive("last_good", last_good_);
+    archive("work", work_);
+    archive("method", method_);
+    archive("batch_rule", *batch_rule_);
+    archive("convergence", convergence_);
+    archive("thinning", thinning_);
+    archive("average", average_);
+    archive("guard", guard_);
+    archive("ledger", ledger_);
+    const double spent = ledger_.spent();
+    double spent_then = spent;
+    archive("spent", spent_then);
+    if (spent_then > 0) average_.rescale(spent / spent_then);
+  }
+
+  void keep() {
+    State state;
+    persist(Archive::saving_to(state));
+    const ScopedTimer paused = ledger_.pause();
+    keeper_->keep(std::move(state));
+  }
+
+  Status iterate_to_the_end() {
+    bool interrupted = false;
+    while (status_ == Status::budget && !ledger_.is_used_up()) {
+      interrupted = keeper_ != nullptr && keeper_->must_stop();
+      if (interrupted) break;
+      if (keeper_ != nullptr && keeper_->is_due()) keep();
+      status_ = iterate();
+    }
+    if (keeper_ != nullptr) keep();
+    return interrupted ? Status::interrupted : status_;
+  }
+
+  /// Returns `budget` if only that can end the run here.
+  Status iterate() {
     const Index iteration = ledger_.iterations() + 1;
     const double spent = ledger_.spent();
     const BatchSizes sizes = batch_rule_->sizes();
     const Gradient* gradient = &sound_gradient(iteration, sizes.gradient);
-    const auto [converged, escape, exact] = convergence_.check(iteration, x_, *gradient);
+    const auto [converged, escape, exact] =
+        fixed_work_ ? ConvergenceTest::Result() : convergence_.check(iteration, x_, *gradient);
     if (exact != nullptr) gradient = exact;
 
     Step step{.accepted = false};
@@ -148,7 +206,7 @@ class Minimizer {
     }
     report(*gradient, sizes.gradient, step, step_norm);
     if (converged) return Status::converged;
-    return step.last ? std::optional(Status::stopped) : std::nullopt;
+    return step.last && !fixed_work_ ? Status::stopped : Status::budget;
   }
 
   void advance() {
@@ -195,6 +253,9 @@ class Minimizer {
             .work = work_};
   }
 
+  bool fixed_work_;
+  Keeper* keeper_;
+  Status status_ = Status::budget;
   Envelope& envelope_;
   Method& method_;
   std::span<Observer* const> observers_;
@@ -213,9 +274,18 @@ class Minimizer {
 
 }  // namespace
 
+IterationRecord progress_of(const State& state) {
+  const Archive archive = Archive::loading_from(state);
+  IterationRecord record;
+  archive("ledger.iterations", record.iteration);
+  archive("ledger.seconds", record.seconds);
+  archive("work", record.work);
+  return record;
+}
+
 Outcome minimize(const SolverOptions& options, Envelope& envelope, Method& method, Vector x,
-                 std::span<Observer* const> observers) {
-  return Minimizer(options, envelope, method, std::move(x), observers).run();
+                 std::span<Observer* const> observers, Keeper* keeper) {
+  return Minimizer(options, envelope, method, std::move(x), observers, keeper).run();
 }
 
 }  // namespace cubimax

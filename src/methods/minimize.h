@@ -33,7 +33,7 @@ class Observer {
   virtual void notify(const IterationRecord& record, const Vector& x) = 0;
 };
 
-enum class Status { converged, stopped, budget, failed };
+enum class Status { converged, stopped, budget, failed, interrupted };
 
 struct Outcome {
   Status status = Status::budget;
@@ -47,8 +47,24 @@ struct Outcome {
   std::exception_ptr error;
 };
 
+/// Keeps a run's state between iterations, so that it can go on later.
+class Keeper {
+ public:
+  virtual ~Keeper() = default;
+  /// The state to go on from, or null.
+  virtual const State* start() const = 0;
+  virtual bool is_due() const = 0;
+  /// Whether the run should end now, as `interrupted`.
+  virtual bool must_stop() const = 0;
+  /// Called when it is due, and when the iterations end without a failure. Its time isn't the solve's.
+  virtual void keep(State state) = 0;
+};
+
+/// The iteration, the seconds and the work at which a state was kept.
+IterationRecord progress_of(const State& state);
+
 /// The outer iteration of every method.
 Outcome minimize(const SolverOptions& options, Envelope& envelope, Method& method, Vector x,
-                 std::span<Observer* const> observers);
+                 std::span<Observer* const> observers, Keeper* keeper = nullptr);
 
 }  // namespace cubimax

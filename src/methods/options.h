@@ -42,8 +42,10 @@ struct SolverOptions {
   std::uint64_t seed = 0;
   double tolerance = 1e-6;
   Budget budget;
-  bool smooth = true;   ///< Whether f has continuous second derivatives, which polishing relies on.
-  bool convex = false;  ///< Whether Φ is known to be, so that no test of its curvature is needed.
+  bool fixed_work = false;       ///< Only the budget ends the run.
+  bool steered_by_clock = true;  ///< Else a budget of seconds ends the run, but shapes no step.
+  bool smooth = true;            ///< Whether f has continuous second derivatives, which polishing relies on.
+  bool convex = false;           ///< Whether Φ is known to be, so that no test of its curvature is needed.
 
   Sampling sampling = Sampling::stratified;
   BatchRuleKind batch_rule = BatchRuleKind::fixed;

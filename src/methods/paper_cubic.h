@@ -20,6 +20,14 @@ class PaperCubic final : public Method {
   Effort effort(Index batch) const override;
   Step step(const Iterate& iterate, Vector& s) override;
 
+  void persist(const Archive& archive) override {
+    archive("least_concavity", measured_.least);
+    archive("greatest_concavity", measured_.greatest);
+    archive("steps_taken", steps_taken_);
+    archive("last_length", last_length_);
+    archive("earlier_length", earlier_length_);
+  }
+
  private:
   Index ascent_length() const;
   bool should_stop(const CubicStep& step) const;

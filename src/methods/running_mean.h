@@ -2,6 +2,8 @@
 
 #include <utility>
 
+#include "base/state.h"
+
 namespace cubimax {
 
 /// An exponential moving average without the bias of its start: the first value counts in full.
@@ -20,6 +22,11 @@ class RunningMean {
   const T& mean() const { return mean_; }
   /// The next value will count in full.
   void restart() { weight_ = 0; }
+
+  void persist(const Archive& archive) {
+    archive("weight", weight_);
+    archive("mean", mean_);
+  }
 
  private:
   double decay_;

@@ -36,6 +36,13 @@ class TheoremRule final : public BatchRule {
               size_for(std::max(0.25, l1 / (half * (s + floor))), m + n, least_.hessian)};
   }
 
+  void persist(const Archive& archive) override {
+    archive("gradient", sizes_.gradient);
+    archive("hessian", sizes_.hessian);
+    archive("gradient_spread", gradient_spread_);
+    archive("hessian_spread", hessian_spread_);
+  }
+
  private:
   Index size_for(double spread_over_error, double variables, Index least) const {
     const double wanted =

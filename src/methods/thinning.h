@@ -17,6 +17,8 @@ class Thinning {
   double threshold() const { return factor_ * std::sqrt(squares_.mean()); }
   void observe(const Gradient& gradient) { squares_.add(gradient.importance_squares); }
 
+  void persist(const Archive& archive) { archive("squares", squares_); }
+
  private:
   double factor_;
   RunningMean<double> squares_{0.95, 0};

@@ -66,6 +66,16 @@ class VarianceRule final : public BatchRule {
     if (convex_ && step.exact) hessian_ = std::max(hessian_, static_cast<double>(rows_) / 8);
   }
 
+  void persist(const Archive& archive) override {
+    archive("converging", converging_);
+    archive("floor", floor_);
+    archive("gradient", gradient_);
+    archive("hessian", hessian_);
+    archive("noise", noise_);
+    archive("power", power_);
+    archive("kept", kept_);
+  }
+
  private:
   static constexpr double kTheta = 0.7;
   static constexpr double kHessianTheta = 0.1;  ///< No momentum averages the curvature.

@@ -1,8 +1,7 @@
 #pragma once
 
-#include <mpi.h>
-
 #include <algorithm>
+#include <atomic>
 #include <functional>
 #include <span>
 #include <string>
@@ -32,14 +31,26 @@ class MpiSession {
 /// A group of ranks. Every operation but the accessors and `abort` is collective.
 class Communicator {
  public:
-  static Communicator world() { return Communicator(MPI_COMM_WORLD); }
-  static Communicator self() { return Communicator(MPI_COMM_SELF); }
+  static Communicator world();
+  static Communicator self();
+  /// Whether the ranks and their clock are SimGrid's.
+  static bool is_simulated();
 
   int rank() const { return rank_; }
   int size() const { return size_; }
   bool is_root() const { return rank_ == 0; }
   /// Time spent in collectives so far, waiting for other ranks included.
   double seconds() const { return seconds_; }
+  /// The part of that in which a `sum` waited for the last rank. Only `measure_waiting` tells it apart, at
+  /// the cost of a barrier.
+  double seconds_waited() const { return waited_; }
+  void measure_waiting() { measures_waiting_ = true; }
+
+  /// Once any rank's flag is set, the next `sum` makes `stop_requested` true on all.
+  void watch(const std::atomic<bool>& stop_flag) { stop_flag_ = &stop_flag; }
+  bool stop_requested() const { return stop_requested_; }
+  /// This rank's own flag.
+  bool is_flagged() const { return stop_flag_ != nullptr && *stop_flag_; }
 
   /// Runs `work`, which must not communicate. If it throws on any rank, every rank throws the lowest such
   /// rank's error as an AgreedError.
@@ -48,7 +59,7 @@ class Communicator {
   void on_root(const std::function<void()>& work);
 
   /// `agree` and a sum over ranks in one allreduce. `work` adds to `values`, whose last entry is reserved
-  /// for the failure flag.
+  /// for the flags of failure and stopping.
   void sum(std::span<double> values, const std::function<void()>& work);
 
   /// In place, each entry's largest value over ranks.
@@ -63,11 +74,17 @@ class Communicator {
     return all;
   }
 
+  /// All ranks' texts, merged two at a time, so that no rank holds them all. `merge` may throw.
+  std::string merged(std::string own,
+                     const std::function<std::string(const std::string&, const std::string&)>& merge);
+
   /// Sends `parts[r]` to rank r, and returns all that this rank was sent.
   std::vector<double> exchange(std::vector<std::vector<double>> parts);
 
   /// The ranks that share this one's memory, itself included.
   int ranks_on_node();
+  /// Whether any node has more ranks than cores for them.
+  bool is_oversubscribed();
 
   /// Copies rank 0's values to all.
   template <class T>
@@ -76,19 +93,32 @@ class Communicator {
     broadcast_bytes(std::as_writable_bytes(values), 0);
   }
 
+  /// The same for a string or a vector, of rank 0's size.
+  template <class Values>
+  void broadcast_resized(Values& values) {
+    std::size_t size = values.size();
+    broadcast(std::span(&size, 1));
+    values.resize(size);
+    broadcast(std::span(values));
+  }
+
   /// Ends all ranks. It is the last resort, for an error that the others can't be told of.
   [[noreturn]] void abort(ExitStatus status) const;
 
  private:
-  explicit Communicator(MPI_Comm handle);
+  explicit Communicator(const void* handle);
   std::vector<std::byte> gather_bytes(std::span<const std::byte> bytes);
   void broadcast_bytes(std::span<std::byte> bytes, int root);
   [[noreturn]] void throw_from(int rank, const Error* own);
 
-  MPI_Comm handle_;
+  const void* handle_;  ///< An MPI_Comm, whose type differs between libraries
   int rank_ = 0;
   int size_ = 1;
   double seconds_ = 0;
+  double waited_ = 0;
+  bool measures_waiting_ = false;
+  const std::atomic<bool>* stop_flag_ = nullptr;
+  bool stop_requested_ = false;
 };
 
 }  // namespace cubimax

@@ -51,6 +51,19 @@ double count_wins(std::vector<double>& negatives, std::vector<double>& positives
   return wins;
 }
 
+/// Adds the pairs between different gaps and splitters, and the ties at a splitter, to the `wins` within
+/// gaps.
+double share_of_wins(std::span<const double> cells, double wins) {
+  double negatives = 0;
+  double positives = 0;
+  for (std::size_t cell = 0; cell < cells.size(); cell += 2) {
+    wins += cells[cell + 1] * (negatives + (cell % 4 == 2 ? cells[cell] / 2 : 0));
+    negatives += cells[cell];
+    positives += cells[cell + 1];
+  }
+  return wins / (positives * negatives);
+}
+
 }  // namespace
 
 double exact_auc(Communicator& communicator, Index rows, Index most_held, const ScorePass& pass) {
@@ -82,14 +95,7 @@ double exact_auc(Communicator& communicator, Index rows, Index most_held, const 
   }
   communicator.sum(sums, [] {});
 
-  double negatives = 0;
-  double positives = 0;
-  for (Index cell = 0; cell < cells; cell += 2) {
-    wins += sums[cell + 1] * (negatives + (cell % 4 == 2 ? sums[cell] / 2 : 0));
-    negatives += sums[cell];
-    positives += sums[cell + 1];
-  }
-  return undefined > 0 ? std::nan("") : wins / (positives * negatives);
+  return undefined > 0 ? std::nan("") : share_of_wins(std::span(sums).first(cells), wins);
 }
 
 }  // namespace cubimax

@@ -10,21 +10,27 @@ namespace cubimax {
 /// border, so rank counts with the same blocks form the same float32 sums: 1, 2, 3 and 6 ranks share six.
 class Partition {
  public:
-  Partition(Index rows, int ranks)
+  /// With `fixed_blocks` above 0, every rank count has that many, even if some ranks then get none.
+  Partition(Index rows, int ranks, Index fixed_blocks = 0)
       : rows_(rows),
-        blocks_per_rank_(std::max(1, kFewestBlocks / ranks)),
-        blocks_(blocks_per_rank_ * ranks) {}
+        ranks_(ranks),
+        blocks_(fixed_blocks > 0 ? fixed_blocks : Index{std::max(1, kFewestBlocks / ranks)} * ranks),
+        fixed_(fixed_blocks > 0) {}
 
   Index rows() const { return rows_; }
-  Range blocks_of(int rank) const { return {rank * blocks_per_rank_, (rank + 1) * blocks_per_rank_}; }
+  Index blocks() const { return blocks_; }
+  bool is_fixed() const { return fixed_; }
+  Range blocks_of(int rank) const { return {rank * blocks_ / ranks_, (rank + 1) * blocks_ / ranks_}; }
   Index first_row(Index block) const { return scaled_floor(block, rows_, 0, blocks_); }
+  Index block_of(Index row) const { return scaled_floor(row, blocks_, blocks_ - 1, rows_); }
   Range rows_of(int rank) const { return {first_row(blocks_of(rank).begin), first_row(blocks_of(rank).end)}; }
 
  private:
   static constexpr int kFewestBlocks = 6;
   Index rows_;
-  Index blocks_per_rank_;
+  Index ranks_;
   Index blocks_;
+  bool fixed_;
 };
 
 }  // namespace cubimax

@@ -46,6 +46,7 @@ Axis value_axis(const Chart& chart) {
   for (const Series& series : chart.series) extent.add(series.values);
   if (extent.low > extent.high) return {0, 1, false};
   const bool wide = extent.low >= 0 && extent.high > 10 * extent.least_positive;
+  if (chart.sparse_points && !wide) return {0, extent.high, false};
   return {wide ? std::max(extent.least_positive, 1e-18 * extent.high) : extent.low, extent.high, wide};
 }
 
@@ -59,7 +60,8 @@ Axis position_axis(const Chart& chart, std::size_t panel) {
       shortest = std::min(shortest, series.positions[panel].back());
     }
   }
-  const bool wide = extent.high > 20 * shortest;
+  const bool wide =
+      chart.sparse_points ? extent.high > 10 * extent.least_positive : extent.high > 20 * shortest;
   return {wide ? extent.least_positive : 0, std::max(extent.high, 0.0), wide};
 }
 
@@ -112,11 +114,22 @@ class Panel {
       ++count;
     }
     close_bin();
+    if (!series.hollow.empty()) dot = marks(series, positions);
     return fmt::format(R"(<polyline points="{}" {}><title>{}</title></polyline>{})", points,
                        stroke(series.style), escaped(series.name), dot);
   }
 
  private:
+  std::string marks(const Series& series, const std::vector<double>& positions) const {
+    std::string svg;
+    for (std::size_t i = 0; i < positions.size(); ++i) {
+      const char* colour = palette_colour(series.style);
+      svg += fmt::format(R"(<circle cx="{:.1f}" cy="{:.1f}" r="3.5" stroke="{}" fill="{}"/>)",
+                         x(positions[i]), y(series.values[i]), colour, series.hollow[i] ? "#fff" : colour);
+    }
+    return svg;
+  }
+
   double x(double value) const { return left_ + kPanelWidth * horizontal_.share(value); }
   /// On a logarithmic axis, 0 lies on the lower edge.
   double y(double value) const {

@@ -11,6 +11,8 @@ struct Series {
   std::size_t style = 0;  ///< A run keeps its colour and dashes in every chart.
   std::vector<double> values;
   std::vector<std::vector<double>> positions;
+  /// If it isn't empty, each point has a mark, and these have a ring.
+  std::vector<bool> hollow;
 };
 
 /// One quantity in a row of panels, which differ in their horizontal axis.
@@ -20,6 +22,8 @@ struct Chart {
   std::string value_label;
   std::vector<std::string> position_labels;
   std::vector<Series> series;
+  bool sparse_points =
+      false;  ///< A few measurements of a ratio: its axis starts at 0, or both are logarithmic.
 };
 
 /// An SVG image that stands alone. An axis is logarithmic where its values span a wide range. Long series are

@@ -20,6 +20,7 @@ constexpr const char* kHead = R"(<!DOCTYPE html>
 body { font: 15px/1.45 sans-serif; color: #222; background: #fff; max-width: 1100px; margin: 2em auto; padding: 0 1em; }
 section { overflow-x: auto; }
 svg { display: block; width: 100%; min-width: 760px; margin: 1em 0; }
+.scaling svg { display: inline-block; width: 480px; min-width: 0; vertical-align: top; }
 table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums; }
 th, td { padding: 3px 10px; text-align: left; border-bottom: 1px solid #ddd; }
 td { max-width: 40em; overflow: hidden; text-overflow: ellipsis; }
@@ -137,18 +138,39 @@ std::string galleries(const std::vector<RunRecord>& runs) {
   return html;
 }
 
-}  // namespace
+std::string scaling(const std::vector<StudyRecord>& studies) {
+  std::string html;
+  for (const Chart& chart : scaling_charts(studies)) html += draw_chart(chart);
+  if (!html.empty()) html = R"(<div class="scaling">)" + html + "</div>";
+  for (const StudyRecord& study : studies) {
+    html += fmt::format("<h3>{}</h3><table>", escaped(study_title(study)));
+    const char* cell = "th";
+    for (const auto& row : study_cells(study)) {
+      html += fmt::format("<tr><{0}>{1}</{0}></tr>\n", cell, join(row, fmt::format("</{0}><{0}>", cell)));
+      cell = "td";
+    }
+    html += fmt::format("</table><p>{}</p>", escaped(study_footnote(study)));
+  }
+  return html;
+}
 
-std::string report_page(const std::vector<RunRecord>& runs, const std::vector<Chart>& charts) {
+std::string run_sections(const std::vector<RunRecord>& runs, const std::vector<Chart>& charts) {
+  if (runs.empty()) return "";
   std::string figures;
   for (const Chart& chart : charts) figures += draw_chart(chart);
   if (!figures.empty()) {
     figures.insert(0, "<p>An oracle call is one sample's gradient or Hessian-vector product.</p>");
   }
-  return kHead + section("Results", results(runs)) + section("Progress", figures) +
+  return section("Results", results(runs)) + section("Progress", figures) +
          section("Where the time went", time_split(runs)) +
-         section("Examples before and after the attack", galleries(runs)) + options(runs) +
-         "</body></html>\n";
+         section("Examples before and after the attack", galleries(runs)) + options(runs);
+}
+
+}  // namespace
+
+std::string report_page(const std::vector<RunRecord>& runs, const std::vector<Chart>& charts,
+                        const std::vector<StudyRecord>& studies) {
+  return kHead + section("Scaling", scaling(studies)) + run_sections(runs, charts) + "</body></html>\n";
 }
 
 }  // namespace cubimax

@@ -23,17 +23,21 @@ class AdversarialTask final : public Task {
 
   Scores score(const Vector& x, Index samples) override {
     const Draw draw = reported(samples);
-    std::array<double, 4> sums{};
-    communicator_.sum(sums, [&] {
+    OrderedSums ordered(sampler_.partition(), sampler_.rank());
+    ordered.reset(3);
+    ordered.reduce(communicator_, [&] {
       sampler_.for_each_piece(draw, [&](std::span<const Index> rows) {
         const auto results = problem_.attack(x, rows);
         for (std::size_t i = 0; i < rows.size(); ++i) {
+          ordered.select(rows[i]);
+          double* sums = ordered.current();
           sums[0] += results[i].value;
           sums[1] += results[i].clean_class == shard_.label(rows[i]) ? 1 : 0;
           sums[2] += results[i].attacked_class == shard_.label(rows[i]) ? 1 : 0;
         }
       });
     });
+    const auto sums = ordered.total();
     const auto count = static_cast<double>(draw.size);
     return {{"phi", sums[0] / count + l2_ / 2 * x.squaredNorm()},
             {"accuracy", sums[1] / count},

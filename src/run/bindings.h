@@ -40,6 +40,18 @@ Binding choice(Field<T> field, const std::vector<std::string>& names) {
   return {"NAME", "one of " + join(names, ", "), parse, format};
 }
 
+/// A switch, which an option file sets with true or false. Unless it is `recorded`, config.ini leaves it out.
+inline Binding flag(Field<bool> field, bool recorded = true) {
+  const auto parse = [=](const std::string& text, RunOptions& options) {
+    const std::array<std::string, 8> words = {"false", "no", "off", "0", "true", "yes", "on", "1"};
+    const auto position = std::ranges::find(words, lower_case(text)) - words.begin();
+    field(options) = position >= 4;
+    return position < std::ssize(words);
+  };
+  return {"", "true or false", parse,
+          [=](RunOptions& options) { return recorded && field(options) ? "true" : ""; }};
+}
+
 inline Binding batch_size(Field<Index> field) {
   const auto parse = [=](const std::string& text, RunOptions& options) {
     field(options) = kAllRows;

@@ -2,6 +2,8 @@
 
 #include <cmath>
 
+#include "parallel/ordered_sums.h"
+
 namespace cubimax {
 namespace {
 
@@ -20,15 +22,16 @@ ColumnStatistics::ColumnStatistics(Communicator& communicator, const Sampler& sa
     : share_(static_cast<double>(class_sizes[1]) / static_cast<double>(shard.total_rows)) {
   constexpr Index kSums = 5;  // The values and the squares of each class, and the nonzeros
   const Index columns = shard.sample_size();
-  std::vector<double> sums;
-  communicator.agree([&] { sums.resize(kSums * columns + 1); });
-  communicator.sum(sums, [&] {
+  OrderedSums sums(sampler.partition(), sampler.rank());
+  communicator.agree([&] { sums.reset(kSums * columns); });
+  sums.reduce(communicator, [&] {
     sampler.for_each_piece({Purpose::final_batch, 0, shard.total_rows}, [&](std::span<const Index> rows) {
       for (const Index row : rows) {
+        sums.select(row);
         const Index label = shard.label(row);
         shard.visit_row(row, [&](auto values, Columns places) {
           for (Index i = 0; i < std::ssize(values); ++i) {
-            double* column = &sums[kSums * (places.empty() ? i : places[i])];
+            double* column = sums.current() + kSums * (places.empty() ? i : places[i]);
             const double value = shard.scale * values[i];
             column[label] += value;
             column[2 + label] += value * value;
@@ -38,7 +41,7 @@ ColumnStatistics::ColumnStatistics(Communicator& communicator, const Sampler& sa
       }
     });
   });
-  const Eigen::Map<const Matrix> table(sums.data(), kSums, columns);
+  const Eigen::Map<const Matrix> table(sums.total().data(), kSums, columns);
   const Eigen::Vector2d weights(1 / static_cast<double>(class_sizes[0]),
                                 1 / static_cast<double>(class_sizes[1]));
   means_ = table.topRows(2).transpose() * weights.asDiagonal();

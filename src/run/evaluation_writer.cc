@@ -5,17 +5,31 @@
 namespace cubimax {
 
 EvaluationWriter::EvaluationWriter(const std::filesystem::path& path, const Interval& interval,
-                                   std::function<Scores(const Vector&)> score, const Vector& start)
-    : file_(path), interval_(interval), score_(std::move(score)), next_(interval.amount) {
-  write(start);
+                                   std::function<Scores(const Vector&)> score, const IterationRecord& start,
+                                   double& seconds)
+    : file_(path, start.iteration, seconds),
+      interval_(interval),
+      score_(std::move(score)),
+      last_(start),
+      written_iteration_(file_.kept_iteration()),
+      has_header_(file_.has_header()) {
+  passes_mark();
+}
+
+void EvaluationWriter::begin(const Vector& x) {
+  if (last_.iteration == 0) finish(x);
+}
+
+bool EvaluationWriter::passes_mark() {
+  const double now = interval_.in_seconds ? last_.seconds : static_cast<double>(last_.iteration);
+  if (now < next_) return false;
+  next_ = (std::floor(now / interval_.amount) + 1) * interval_.amount;
+  return true;
 }
 
 void EvaluationWriter::notify(const IterationRecord& record, const Vector& x) {
   last_ = record;
-  const double now = interval_.in_seconds ? record.seconds : static_cast<double>(record.iteration);
-  if (now < next_) return;
-  next_ = (std::floor(now / interval_.amount) + 1) * interval_.amount;
-  write(x);
+  if (passes_mark()) write(x);
 }
 
 void EvaluationWriter::finish(const Vector& x) {
@@ -30,7 +44,8 @@ void EvaluationWriter::write(const Vector& x) {
     header += "," + name;
     row += std::isfinite(value) ? fmt::format(",{}", value) : ",";
   }
-  if (std::exchange(written_iteration_, last_.iteration) < 0) file_.write(header);
+  written_iteration_ = last_.iteration;
+  if (!std::exchange(has_header_, true)) file_.write(header);
   file_.write(row);
 }
 

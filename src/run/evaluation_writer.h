@@ -12,20 +12,27 @@ namespace cubimax {
 class EvaluationWriter final : public Observer {
  public:
   EvaluationWriter(const std::filesystem::path& path, const Interval& interval,
-                   std::function<Scores(const Vector&)> score, const Vector& start);
+                   std::function<Scores(const Vector&)> score, const IterationRecord& start, double& seconds);
+
+  /// Gives the start its row, unless the run is past it.
+  void begin(const Vector& x);
 
   void notify(const IterationRecord& record, const Vector& x) override;
   /// Adds the last iteration, unless it has its row.
   void finish(const Vector& x);
+  void sync() const { file_.sync(); }
 
  private:
+  /// Returns whether an interval has ended since the last call.
+  bool passes_mark();
   void write(const Vector& x);
 
   LineWriter file_;
   Interval interval_;
   std::function<Scores(const Vector&)> score_;
   IterationRecord last_;
-  Index written_iteration_ = -1;
+  Index written_iteration_;
+  bool has_header_;
   double next_ = 0;
 };
 

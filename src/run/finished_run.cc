@@ -50,6 +50,7 @@ FinishedRun open_run(Communicator& communicator, const std::string& folder_path,
   });
 
   DataFile data(communicator, run.options.data, run.options.reading);
+  data.fix_blocks(run.options.fixed_blocks());
   if (run.options.model == Model::cnn) data.move_channels_first();
   data.widen(element_count(stored.sample_shape));
   Selection selection;

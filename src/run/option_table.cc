@@ -214,6 +214,28 @@ std::vector<OptionSpec> constant_options() {
   };
 }
 
+std::vector<OptionSpec> cluster_options() {
+  constexpr Domain kBlocks{"a whole number from 1 to 65536",
+                           [](double count) { return count >= 1 && count <= 65536; }};
+  const std::string group = "On a cluster";
+  return {
+      {group, "checkpoint-every", number(FIELD(checkpoint_every), "S", kNonNegative),
+       "Seconds between checkpoints"},
+      {group, "resume", flag(FIELD(resume), false),
+       "Go on from RUN's checkpoint if it has one, else start. Options that aren't given are the run's own"},
+      {group, "reproducible", flag(FIELD(reproducible)),
+       "The same bits at every rank count, and through any kill"},
+      {group,
+       "reproducible-blocks",
+       number(FIELD(reproducible_blocks), "N", kBlocks),
+       "The parts that the rows are cut into; best a multiple of every rank count that you will use",
+       {"--reproducible", [](const RunOptions& o) { return o.reproducible; }}},
+      {group, "timing", number(FIELD(timing), "N", kPositiveCount),
+       "Only time the iterations after the first N, as `scale` does: run to the budget, and evaluate "
+       "nothing"},
+  };
+}
+
 std::vector<OptionSpec> evaluation_options() {
   const Scope evaluating{"--evaluate-every",
                          [](const RunOptions& o) { return o.evaluate_every.has_value(); }};
@@ -231,8 +253,9 @@ std::vector<OptionSpec> evaluation_options() {
 const std::vector<OptionSpec>& option_table() {
   static const std::vector<OptionSpec> table = [] {
     std::vector<OptionSpec> all;
-    for (const auto& part : {problem_options(), reading_options(), stopping_options(), evaluation_options(),
-                             method_options(), ascent_options(), subproblem_table(), constant_options()})
+    for (const auto& part :
+         {problem_options(), reading_options(), stopping_options(), cluster_options(), evaluation_options(),
+          method_options(), ascent_options(), subproblem_table(), constant_options()})
       all.insert(all.end(), part.begin(), part.end());
     return all;
   }();

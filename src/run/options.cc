@@ -116,10 +116,11 @@ std::vector<Setting> read_settings(const std::string& path) {
   return settings;
 }
 
-RunOptions parse_settings(const std::vector<Setting>& settings) {
+RunOptions parse_settings(const std::vector<Setting>& settings, bool resumable) {
   RunOptions options;
   apply_settings(settings, options);
-  for (const char* name : {"problem", "data", "output"}) {
+  for (const std::string name : {"problem", "data", "output"}) {
+    if (resumable && options.resume && name != "output") continue;
     if (!is_given(settings, name)) {
       throw input_error("--{} is missing. `cubimax solve --help` has an example.", name);
     }
@@ -136,6 +137,13 @@ RunOptions resolve_settings(const std::vector<Setting>& settings, const DataTrai
   Budget& budget = solver.budget;
   if (!budget.iterations && !budget.seconds && !budget.epochs) {
     budget = default_budget(options.has_network());
+  }
+  solver.fixed_work = options.timing.has_value();
+  solver.steered_by_clock = !options.reproducible;
+  if (options.reproducible && !budget.iterations && !budget.epochs) {
+    throw input_error(
+        "--reproducible: steps follow the budget, and one of seconds differs from run to run. Add "
+        "--max-epochs or --max-iterations.");
   }
   return options;
 }

@@ -37,8 +37,16 @@ struct RunOptions {
   std::optional<Interval> evaluate_every;
   std::optional<Index> evaluate_samples;
 
+  bool resume = false;
+  double checkpoint_every = 60;
+  bool reproducible = false;
+  Index reproducible_blocks = 24;
+  std::optional<Index> timing;  ///< The iterations of its warm-up
+
   SolverOptions solver;
 
+  /// As in Partition.
+  Index fixed_blocks() const { return reproducible ? reproducible_blocks : 0; }
   /// The adversarial problem's linear classifier counts as one too.
   bool has_network() const {
     return problem == ProblemKind::adversarial || (problem == ProblemKind::auc && model != Model::linear);
@@ -59,8 +67,9 @@ std::vector<Setting> read_settings(const std::string& path);
 void apply_settings(const std::vector<Setting>& settings, RunOptions& options);
 
 /// Checks each setting by itself, and that the required ones are there. Defaults that depend on other options
-/// or on the data aren't filled in. A later setting wins over an earlier one.
-RunOptions parse_settings(const std::vector<Setting>& settings);
+/// or on the data aren't filled in. A later setting wins over an earlier one. If the run is `resumable`,
+/// --resume needs only --output.
+RunOptions parse_settings(const std::vector<Setting>& settings, bool resumable = false);
 
 /// What defaults take from the training set.
 struct DataTraits {

@@ -12,7 +12,8 @@ struct RunSetup {
   Index variables = 0;
   int ranks = 1;
   std::string instruction_set;
-  const BlockPlan* plan = nullptr;  ///< Of rank 0's training rows, if they are streamed.
+  std::optional<Index> resumed_after;  ///< The checkpoint's iteration
+  const BlockPlan* plan = nullptr;     ///< Of rank 0's training rows, if they are streamed.
 };
 
 /// Hears of a run's progress, on rank 0.
@@ -26,7 +27,8 @@ class RunObserver : public Observer {
 
 /// Loads the data, solves, evaluates and writes the run folder. Nothing is written until all input has been
 /// checked, except rows that are streamed. It is collective, its errors are agreed, and only rank 0's summary
-/// is complete. A run that diverges, or meets a bad row late, keeps its last good x and then throws.
+/// is complete. A run that diverges, or meets a bad row late, keeps its last good x and then throws. So does
+/// one that the communicator's stop flag has interrupted, after a checkpoint.
 Summary solve(Communicator& communicator, const std::vector<Setting>& settings, bool overwrite,
               RunObserver& observer);
 

@@ -21,7 +21,26 @@ std::string text_of(const Json& json) {
   return json.dump(2, ' ', false, Json::error_handler_t::replace) + "\n";
 }
 
+Json json_of(const Seconds& seconds) {
+  return {{"solve", seconds.solve},
+          {"compute", seconds.compute},
+          {"communication", seconds.communication},
+          {"serial", seconds.serial()},
+          {"stalled", seconds.stalled},
+          {"io", seconds.io},
+          {"evaluation", seconds.evaluation}};
+}
+
 }  // namespace
+
+Timing Timing::since(const Timing& start) const {
+  Timing stretch{iterations - start.iterations, oracle_calls - start.oracle_calls};
+  for (const auto part : {&Seconds::solve, &Seconds::compute, &Seconds::communication, &Seconds::io,
+                          &Seconds::evaluation, &Seconds::stalled, &Seconds::waiting}) {
+    stretch.seconds.*part = seconds.*part - start.seconds.*part;
+  }
+  return stretch;
+}
 
 const char* status_name(Status status) {
   switch (status) {
@@ -31,6 +50,8 @@ const char* status_name(Status status) {
       return "stopped";
     case Status::budget:
       return "budget";
+    case Status::interrupted:
+      return "interrupted";
     case Status::failed:
       break;
   }
@@ -39,12 +60,13 @@ const char* status_name(Status status) {
 
 std::string to_json(const Summary& summary) {
   const Outcome& outcome = summary.outcome;
-  const Seconds& seconds = summary.seconds;
   Json json = {{"format_version", kFormatVersion},
                {"status", status_name(outcome.status)},
                {"problem", option_text(summary.options, "problem")},
                {"method", option_text(summary.options, "method")},
                {"ranks", summary.ranks},
+               {"oversubscribed", summary.oversubscribed},
+               {"simulated", Communicator::is_simulated()},
                {"streamed", summary.streamed},
                {"iterations", outcome.iterations},
                {"epochs", outcome.epochs},
@@ -55,18 +77,17 @@ std::string to_json(const Summary& summary) {
                {"hvp_samples", outcome.work.hvp_samples},
                {"examined_samples", outcome.work.examined_samples},
                {"nonconcave_samples", outcome.work.nonconcave_samples},
-               {"seconds",
-                {{"solve", seconds.solve},
-                 {"compute", seconds.compute},
-                 {"communication", seconds.communication},
-                 {"serial", seconds.serial()},
-                 {"stalled", seconds.stalled},
-                 {"io", seconds.io},
-                 {"evaluation", seconds.evaluation}}},
+               {"seconds", json_of(summary.seconds)},
                {"test", summary.test},
                {"version", version()},
                {"host", host_name()},
                {"instruction_set", summary.instruction_set}};
+  if (const std::optional<Timing>& timing = summary.timing) {
+    json["timing"] = json_of(timing->seconds);
+    json["timing"].update({{"waiting", timing->seconds.waiting},
+                           {"iterations", timing->iterations},
+                           {"oracle_calls", timing->oracle_calls}});
+  }
   if (outcome.status == Status::failed) json["failure"] = outcome.failure;
   return text_of(json);
 }

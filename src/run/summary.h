@@ -18,8 +18,28 @@ struct Seconds {
   double evaluation = 0;
   double stalled = 0;  ///< The part of `compute` spent waiting for streamed rows.
 
+  double waiting = 0;  ///< The part of `communication` spent waiting for the last rank, if it is measured.
+
   /// Rank 0's own work on the step.
   double serial() const { return std::max(0.0, solve - compute - communication); }
+
+  /// Those that the iteration's own state lacks.
+  void persist(const Archive& archive) {
+    archive("communication", communication);
+    archive("io", io);
+    archive("evaluation", evaluation);
+    archive("stalled", stalled);
+    archive("waiting", waiting);
+  }
+};
+
+/// A stretch of iterations.
+struct Timing {
+  Index iterations = 0;
+  Index oracle_calls = 0;
+  Seconds seconds;
+
+  Timing since(const Timing& start) const;
 };
 
 struct Summary {
@@ -31,6 +51,9 @@ struct Summary {
   Gradient final{.phi = std::nan(""), .norm = std::nan("")};  ///< At the outcome's x.
   Scores test;
   Seconds seconds;
+  std::optional<Timing> timing;  ///< After the warm-up of --timing
+  bool oversubscribed = false;
+  bool already_finished = false;  ///< --resume found nothing to do, and the rest is empty.
 };
 
 const char* status_name(Status status);

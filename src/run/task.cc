@@ -5,8 +5,8 @@ namespace cubimax {
 Task::Task(Communicator& communicator, const RunOptions& options, Shard shard)
     : communicator_(communicator),
       shard_(std::move(shard)),
-      sampler_(Partition(shard_.total_rows, communicator.size()), communicator.rank(), options.solver.seed,
-               options.solver.sampling, shard_.stream.get()) {}
+      sampler_(Partition(shard_.total_rows, communicator.size(), options.fixed_blocks()), communicator.rank(),
+               options.solver.seed, options.solver.sampling, shard_.stream.get()) {}
 
 Network TaskInput::network(Index outputs, bool sparse) const {
   try {

@@ -7,7 +7,9 @@
 
 namespace cubimax {
 
-TraceWriter::TraceWriter(const std::filesystem::path& path) : file_(path) {
+TraceWriter::TraceWriter(const std::filesystem::path& path, Index iteration, double& seconds)
+    : file_(path, iteration, seconds) {
+  if (file_.has_header()) return;
   file_.write(
       "iteration,seconds,phi,gradient_norm,step_norm,eta,accepted,gradient_batch,hessian_batch,ascent_steps,"
       "gradient_samples,hvp_samples");

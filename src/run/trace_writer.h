@@ -8,9 +8,10 @@ namespace cubimax {
 /// Writes trace.csv, flushed after every row.
 class TraceWriter final : public Observer {
  public:
-  explicit TraceWriter(const std::filesystem::path& path);
+  /// Goes on after that iteration.
+  TraceWriter(const std::filesystem::path& path, Index iteration, double& seconds);
   void notify(const IterationRecord& record, const Vector& x) override;
-  double seconds() const { return file_.seconds(); }
+  void sync() const { file_.sync(); }
 
  private:
   LineWriter file_;

@@ -16,6 +16,8 @@ BUILD = Path(os.environ["CUBIMAX_BUILD"])
 SOURCE = Path(__file__).parents[2]
 COMMAND = BUILD / "bin" / "cubimax"
 RANKS = [1, 2, 3]
+CUBIC_METHODS = ["cubic", "cubic-exact", "cubic-inexact", "cubic-stochastic", "mcn", "imcn"]
+METHODS = [*CUBIC_METHODS, "gda", "adam", "tgda", "fr", "gdn", "cn"]
 
 
 def launcher(ranks):

@@ -5,23 +5,8 @@ import json
 import h5py
 import numpy as np
 import pytest
-from harness import RANKS, Run, cubimax, learnable_images, refused, solve, write_data
+from harness import METHODS, RANKS, Run, cubimax, learnable_images, refused, solve, write_data
 from tables import closed_form, pairwise_auc, read_split, solve_exactly, table, write_sparse
-
-METHODS = [
-    "cubic",
-    "cubic-exact",
-    "cubic-inexact",
-    "cubic-stochastic",
-    "gda",
-    "adam",
-    "tgda",
-    "fr",
-    "gdn",
-    "cn",
-    "mcn",
-    "imcn",
-]
 
 
 @pytest.mark.parametrize("ranks", RANKS)

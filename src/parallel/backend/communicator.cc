@@ -1,0 +1,241 @@
+#include "parallel/communicator.h"
+
+#include <mpi.h>
+
+#include <algorithm>
+#include <array>
+#include <bit>
+#include <cmath>
+#include <cstdlib>
+#include <cstring>
+#include <numeric>
+#include <optional>
+
+#include "base/stopwatch.h"
+#include "parallel/cores.h"
+#include "parallel/launcher.h"
+
+namespace cubimax {
+namespace {
+
+/// Calls `send(data, count)` on pieces whose size fits MPI's int.
+template <class T, class Send>
+void in_pieces(std::span<T> values, Send send) {
+  constexpr std::size_t kPiece = std::size_t{1} << 27U;
+  for (std::size_t first = 0; first < values.size(); first += kPiece) {
+    send(values.data() + first, static_cast<int>(std::min(kPiece, values.size() - first)));
+  }
+}
+
+std::optional<Error> attempt(const std::function<void()>& work) {
+  try {
+    work();
+    return std::nullopt;
+  } catch (const std::exception&) {
+    return current_error();
+  }
+}
+
+/// Where each count begins, and last their total.
+std::vector<int> offsets_of(const std::vector<int>& counts) {
+  std::vector<int> offsets(counts.size() + 1);
+  std::partial_sum(counts.begin(), counts.end(), offsets.begin() + 1);
+  return offsets;
+}
+
+static_assert(sizeof(MPI_Comm) <= sizeof(void*));
+
+const void* opaque(MPI_Comm communicator) {
+  const void* handle = nullptr;
+  std::memcpy(&handle, &communicator, sizeof(MPI_Comm));
+  return handle;
+}
+
+MPI_Comm mpi(const void* handle) {
+  MPI_Comm communicator{};
+  std::memcpy(&communicator, &handle, sizeof(MPI_Comm));
+  return communicator;
+}
+
+/// The ranks that share this one's memory.
+class Node {
+ public:
+  explicit Node(MPI_Comm all) { MPI_Comm_split_type(all, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &node_); }
+  Node(const Node&) = delete;
+  Node& operator=(const Node&) = delete;
+  ~Node() { MPI_Comm_free(&node_); }
+
+  int ranks() const {
+    int ranks = 1;
+    MPI_Comm_size(node_, &ranks);
+    return ranks;
+  }
+
+  int cores() const {
+    std::vector<std::uint64_t> bits = usable_cores();
+    MPI_Allreduce(MPI_IN_PLACE, bits.data(), static_cast<int>(bits.size()), MPI_UINT64_T, MPI_BOR, node_);
+    return std::accumulate(bits.begin(), bits.end(), 0,
+                           [](int sum, std::uint64_t word) { return sum + std::popcount(word); });
+  }
+
+ private:
+  MPI_Comm node_ = MPI_COMM_NULL;
+};
+
+}  // namespace
+
+MpiSession::MpiSession() {
+  // Without a launcher, Open MPI would start a daemon that only spawning processes needs.
+  setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
+  // Lone processes would all share one scratch folder, which one may remove while another is making it.
+  if (!has_launcher()) setenv("OMPI_MCA_orte_create_session_dirs", "0", 0);
+  int provided = 0;  // The threads that read ahead never call MPI.
+  MPI_Init_thread(nullptr, nullptr, MPI_THREAD_FUNNELED, &provided);
+}
+
+MpiSession::~MpiSession() { MPI_Finalize(); }
+
+Communicator Communicator::world() { return Communicator(opaque(MPI_COMM_WORLD)); }
+Communicator Communicator::self() { return Communicator(opaque(MPI_COMM_SELF)); }
+
+bool Communicator::is_simulated() {
+#ifdef CUBIMAX_SIMULATED
+  return true;
+#else
+  return false;
+#endif
+}
+
+Communicator::Communicator(const void* handle) : handle_(handle) {
+  MPI_Comm_rank(mpi(handle_), &rank_);
+  MPI_Comm_size(mpi(handle_), &size_);
+}
+
+void Communicator::agree(const std::function<void()>& work) {
+  const std::optional<Error> error = attempt(work);
+  int first_failed = error ? rank_ : size_;
+  {
+    const ScopedTimer timer(seconds_);
+    MPI_Allreduce(MPI_IN_PLACE, &first_failed, 1, MPI_INT, MPI_MIN, mpi(handle_));
+  }
+  if (first_failed < size_) throw_from(first_failed, error ? &*error : nullptr);
+}
+
+void Communicator::on_root(const std::function<void()>& work) {
+  agree([&] {
+    if (is_root()) work();
+  });
+}
+
+void Communicator::sum(std::span<double> values, const std::function<void()>& work) {
+  const std::optional<Error> error = attempt(work);
+  constexpr double kFailed = 0x1p32;  // above any count of ranks that want to stop
+  values.back() = (error ? kFailed : 0) + (is_flagged() ? 1 : 0);
+  {
+    const ScopedTimer timer(seconds_);
+    if (measures_waiting_) {
+      const ScopedTimer waiting(waited_);
+      MPI_Barrier(mpi(handle_));
+    }
+    in_pieces(values, [&](double* data, int count) {
+      MPI_Allreduce(MPI_IN_PLACE, data, count, MPI_DOUBLE, MPI_SUM, mpi(handle_));
+    });
+  }
+  stop_requested_ = std::fmod(values.back(), kFailed) > 0;
+  if (values.back() < kFailed) return;
+  agree([&] {
+    if (error) throw Error(*error);
+  });
+}
+
+void Communicator::maximum(std::span<double> values) {
+  const ScopedTimer timer(seconds_);
+  MPI_Allreduce(MPI_IN_PLACE, values.data(), static_cast<int>(values.size()), MPI_DOUBLE, MPI_MAX,
+                mpi(handle_));
+}
+
+std::vector<std::byte> Communicator::gather_bytes(std::span<const std::byte> bytes) {
+  const ScopedTimer timer(seconds_);
+  const int count = static_cast<int>(bytes.size());
+  std::vector<int> counts(size_);
+  MPI_Allgather(&count, 1, MPI_INT, counts.data(), 1, MPI_INT, mpi(handle_));
+  const std::vector<int> offsets = offsets_of(counts);
+  std::vector<std::byte> all(offsets.back());
+  MPI_Allgatherv(bytes.data(), count, MPI_BYTE, all.data(), counts.data(), offsets.data(), MPI_BYTE,
+                 mpi(handle_));
+  return all;
+}
+
+std::vector<double> Communicator::exchange(std::vector<std::vector<double>> parts) {
+  const ScopedTimer timer(seconds_);
+  std::vector<double> sent;
+  std::vector<int> sent_counts;
+  for (std::vector<double>& part : parts) {
+    sent.insert(sent.end(), part.begin(), part.end());
+    sent_counts.push_back(static_cast<int>(part.size()));
+    part = std::vector<double>();
+  }
+  std::vector<int> counts(size_);
+  MPI_Alltoall(sent_counts.data(), 1, MPI_INT, counts.data(), 1, MPI_INT, mpi(handle_));
+  const std::vector<int> offsets = offsets_of(counts);
+  std::vector<double> received(offsets.back());
+  MPI_Alltoallv(sent.data(), sent_counts.data(), offsets_of(sent_counts).data(), MPI_DOUBLE, received.data(),
+                counts.data(), offsets.data(), MPI_DOUBLE, mpi(handle_));
+  return received;
+}
+
+std::string Communicator::merged(
+    std::string own, const std::function<std::string(const std::string&, const std::string&)>& merge) {
+  std::optional<Error> error;
+  for (int step = 1; step < size_ && rank_ % step == 0; step *= 2) {
+    const ScopedTimer timer(seconds_);
+    if (rank_ % (2 * step) != 0) {
+      MPI_Send(own.data(), static_cast<int>(own.size()), MPI_CHAR, rank_ - step, 0, mpi(handle_));
+    } else if (rank_ + step < size_) {
+      MPI_Status status;
+      int size = 0;
+      MPI_Probe(rank_ + step, 0, mpi(handle_), &status);
+      MPI_Get_count(&status, MPI_CHAR, &size);
+      std::string other(size, '\0');
+      MPI_Recv(other.data(), size, MPI_CHAR, rank_ + step, 0, mpi(handle_), MPI_STATUS_IGNORE);
+      if (!error) error = attempt([&] { own = merge(own, other); });
+    }
+  }
+  agree([&] {
+    if (error) throw Error(*error);
+  });
+  broadcast_resized(own);
+  return own;
+}
+
+// A simulated rank has a node to itself.
+int Communicator::ranks_on_node() { return is_simulated() ? 1 : Node(mpi(handle_)).ranks(); }
+
+bool Communicator::is_oversubscribed() {
+  if (is_simulated()) return false;
+  const Node node(mpi(handle_));
+  double excess = node.ranks() - node.cores();
+  maximum({&excess, 1});
+  return excess > 0;
+}
+
+void Communicator::abort(ExitStatus status) const {
+  MPI_Abort(mpi(handle_), static_cast<int>(status));
+  std::_Exit(static_cast<int>(status));
+}
+
+void Communicator::broadcast_bytes(std::span<std::byte> bytes, int root) {
+  const ScopedTimer timer(seconds_);
+  in_pieces(bytes, [&](std::byte* data, int count) { MPI_Bcast(data, count, MPI_BYTE, root, mpi(handle_)); });
+}
+
+void Communicator::throw_from(int rank, const Error* own) {
+  std::string message = own != nullptr ? own->what() : "";
+  std::array<Index, 2> header = {own != nullptr ? static_cast<Index>(own->status()) : 0, std::ssize(message)};
+  broadcast_bytes(std::as_writable_bytes(std::span(header)), rank);
+  message.resize(header[1]);
+  broadcast_bytes(std::as_writable_bytes(std::span(message)), rank);
+  throw AgreedError(static_cast<ExitStatus>(header[0]), message);
+}
+
+}  // namespace cubimax

@@ -1,0 +1,25 @@
+#include "parallel/cores.h"
+
+#include <fmt/core.h>
+#include <sched.h>
+
+#include <fstream>
+
+namespace cubimax {
+
+std::vector<std::uint64_t> usable_cores() {
+  std::vector<std::uint64_t> cores(CPU_SETSIZE / 64);
+  cpu_set_t allowed;
+  if (sched_getaffinity(0, sizeof allowed, &allowed) != 0)
+    return std::vector(cores.size(), ~std::uint64_t{0});
+  for (unsigned cpu = 0; cpu < CPU_SETSIZE; ++cpu) {
+    if (!CPU_ISSET(cpu, &allowed)) continue;
+    std::ifstream siblings(fmt::format("/sys/devices/system/cpu/cpu{}/topology/thread_siblings_list", cpu));
+    unsigned first = cpu;
+    if (!(siblings >> first) || first > cpu) first = cpu;
+    cores[first / 64] |= std::uint64_t{1} << (first % 64);
+  }
+  return cores;
+}
+
+}  // namespace cubimax

@@ -1,0 +1,30 @@
+#pragma once
+
+#include <filesystem>
+#include <functional>
+#include <string>
+#include <vector>
+
+#include "scale/study_folder.h"
+
+namespace cubimax {
+
+enum class Launcher { mpirun, slurm, simgrid };
+
+/// How a study starts its solves.
+struct Launch {
+  Launcher launcher = Launcher::mpirun;
+  std::vector<std::string> options;  ///< The launcher's own
+  std::filesystem::path program;
+  /// Of the simulated network, from one node to another.
+  double gigabits = 100;
+  double microseconds = 1;
+
+  /// Runs one solve on the point's solve.ini, with its output in a log beside its folder. It passes a wish to
+  /// stop on to the solve. Returns the exit status, or 128 plus the signal that ended it.
+  int run(const StudyFolder& study, Index ranks, Index repeat, const std::function<bool()>& must_stop) const;
+};
+
+std::filesystem::path log_of(const RunFolder& run);
+
+}  // namespace cubimax
