@@ -107,9 +107,11 @@ void run_study(const CommandLine& line, const std::vector<Setting>& settings,
   const FileLock lock(study.lock());
   study.begin(definition_of(line, launch, plan), line.has("overwrite"));
   // The points take turns, so that a drift in the machine's speed meets them all.
-  for (Index turn = 0; turn < repeats * std::ssize(counts); ++turn) {
+  // A simulation's run 0 only measures the pieces of work for the others.
+  const Index first = launch.launcher == Launcher::simgrid ? 0 : 1;
+  for (Index turn = first * std::ssize(counts); turn < (repeats + 1) * std::ssize(counts); ++turn) {
     const Index ranks = counts[turn % std::ssize(counts)];
-    const Index repeat = turn / std::ssize(counts) + 1;
+    const Index repeat = turn / std::ssize(counts);
     if (study.finished_run(ranks, repeat)) continue;
     fmt::print("Run {} of {} on {}\n", repeat, repeats,
                counted(ranks, launch.launcher == Launcher::simgrid ? "simulated rank" : "rank"));

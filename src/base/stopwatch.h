@@ -1,9 +1,14 @@
 #pragma once
 
+#include <functional>
+
 namespace cubimax {
 
 /// Seconds since some fixed moment. Under SimGrid they are simulated.
 double clock_seconds();
+/// Calls `work`, a rank's part of one operation, which doesn't communicate. A simulation charges it as a
+/// whole.
+void run_local_work(const std::function<void()>& work);
 
 class Stopwatch {
  public:

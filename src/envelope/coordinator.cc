@@ -18,18 +18,21 @@ static_assert(std::is_trivially_copyable_v<Request>);
 /// Carries a request and its vector in one broadcast.
 class Channel {
  public:
-  Channel(Communicator& communicator, Index size) : communicator_(communicator), size_(size) {
+  Channel(Communicator& communicator, Index size, std::function<void()> meet)
+      : communicator_(communicator), size_(size), meet_(std::move(meet)) {
     communicator_.agree([&] { message_.setZero(size + kHeader); });
   }
 
   void send(const Request& request, const Vector& vector) {
     if (communicator_.size() == 1) return;
+    if (meet_) meet_();
     message_.head(vector.size()) = vector;
     std::memcpy(message_.data() + size_, &request, sizeof request);
     communicator_.broadcast(std::span(message_.data(), message_.size()));
   }
 
   Request receive(Vector& vector) {
+    if (meet_) meet_();
     communicator_.broadcast(std::span(message_.data(), message_.size()));
     Request request;
     std::memcpy(static_cast<void*>(&request), message_.data() + size_, sizeof request);
@@ -41,6 +44,7 @@ class Channel {
   static constexpr Index kHeader = (sizeof(Request) + sizeof(double) - 1) / sizeof(double);
   Communicator& communicator_;
   Index size_;
+  std::function<void()> meet_;
   Vector message_;
 };
 
@@ -121,8 +125,8 @@ void follow(Channel& channel, Envelope& collective, const Aside& aside) {
 }  // namespace
 
 void coordinate(Communicator& communicator, Envelope& collective, const Aside& aside,
-                const std::function<void(Envelope&, const Aside&)>& lead) {
-  Channel channel(communicator, collective.size());
+                const std::function<void(Envelope&, const Aside&)>& lead, const std::function<void()>& meet) {
+  Channel channel(communicator, collective.size(), meet);
   std::exception_ptr failure;
   if (communicator.is_root()) {
     LeadingEnvelope leading(channel, collective);

@@ -11,7 +11,7 @@ void DistributedEnvelope::reduce_with(Index size, const std::function<void()>& l
   sums_.reset(size);
   sums_.reduce(communicator_, [&] {
     const ScopedTimer timer(work_.compute_seconds);
-    local();
+    run_local_work(local);
   });
   work_.gradient_samples += std::llround(sums_[Tally::gradients]);
   work_.hvp_samples += std::llround(sums_[Tally::products]);

@@ -29,7 +29,7 @@ struct ColumnScaling {
 /// Another metric, on standardised columns: M = T M′.
 class ColumnMetric final : public Metric {
  public:
-  ColumnMetric(const ColumnScaling& scaling, std::unique_ptr<Metric> inner)
+  ColumnMetric(const ColumnScaling& scaling, std::shared_ptr<Metric> inner)
       : scaling_(scaling), inner_(std::move(inner)) {}
 
   void update(const Vector& g) override;
@@ -41,7 +41,7 @@ class ColumnMetric final : public Metric {
 
  private:
   const ColumnScaling& scaling_;
-  std::unique_ptr<Metric> inner_;
+  std::shared_ptr<Metric> inner_;
   Vector scaled_;
 };
 

@@ -8,7 +8,7 @@
 #include "methods/constants.h"
 
 namespace cubimax {
-Cubic::Cubic(const SolverOptions& options, Envelope& envelope, std::unique_ptr<Metric> metric)
+Cubic::Cubic(const SolverOptions& options, Envelope& envelope, std::shared_ptr<Metric> metric)
     : options_(options),
       envelope_(envelope),
       metric_(std::move(metric)),

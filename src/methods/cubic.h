@@ -12,7 +12,7 @@ namespace cubimax {
 /// constants. The step minimises gᵀs + ½ sᵀĜs + ‖s‖³/(6η) in a metric, and η follows the model's success.
 class Cubic final : public Method {
  public:
-  Cubic(const SolverOptions& options, Envelope& envelope, std::unique_ptr<Metric> metric);
+  Cubic(const SolverOptions& options, Envelope& envelope, std::shared_ptr<Metric> metric);
 
   Effort effort(Index batch) const override;
   Step step(const Iterate& iterate, Vector& s) override;
@@ -44,7 +44,7 @@ class Cubic final : public Method {
 
   SolverOptions options_;
   Envelope& envelope_;
-  std::unique_ptr<Metric> metric_;
+  std::shared_ptr<Metric> metric_;
   std::unique_ptr<Subproblem> subproblem_;
   RunningMean<Vector> momentum_;
   AdaptiveEta eta_;

@@ -128,18 +128,25 @@ void KroneckerMetric::persist(const Archive& archive) {
   archive("updates", updates_);
   archive("next_refresh", next_refresh_);
   archive("weight", weight_);
-  for (std::size_t i = 0; i < blocks_.size(); ++i) archive(std::to_string(i), blocks_[i]);
+  for (Index i = 0; i < std::ssize(blocks_); ++i) archive(std::to_string(first_layer_ + i), blocks_[i]);
 }
 
-KroneckerMetric::KroneckerMetric(const std::vector<LayerLayout>& layers, const Kernels& kernels) {
+KroneckerMetric::KroneckerMetric(const std::vector<LayerLayout>& layers, const Kernels& kernels,
+                                 Index first_layer)
+    : first_layer_(first_layer) {
   blocks_.reserve(layers.size());
   for (const LayerLayout& layout : layers) blocks_.emplace_back(layout, kernels);
 }
 
-void KroneckerMetric::update(const Vector& g) {
+bool KroneckerMetric::learns_next() const {
   // The gradients' statistics change ever more slowly as a run goes on.
+  return (gradients_ + 1) % std::clamp<Index>((gradients_ + 1) / 50, 1, 8) == 0;
+}
+
+void KroneckerMetric::update(const Vector& g) {
+  const bool learning = learns_next();
   ++gradients_;
-  if (gradients_ % std::clamp<Index>(gradients_ / 50, 1, 8) != 0) return;
+  if (!learning) return;
   weight_ = kDecay * weight_ + 1;
   const bool refreshing = ++updates_ == next_refresh_;
   if (refreshing) next_refresh_ += std::min(updates_, std::clamp<Index>(updates_ / 6, 10, 50));

@@ -13,8 +13,11 @@ namespace cubimax {
 /// Q diag(d) Qᵀ, with d ∝ (r + 0.1 mean r)^(−1/2). Beyond a side's leading eigenvectors, r is taken as even.
 class KroneckerMetric final : public Metric {
  public:
-  KroneckerMetric(const std::vector<LayerLayout>& layers, const Kernels& kernels);
+  /// The layers may be a run of a network's, from its `first_layer` on.
+  KroneckerMetric(const std::vector<LayerLayout>& layers, const Kernels& kernels, Index first_layer = 0);
 
+  /// Whether the next `update` looks at its gradient.
+  bool learns_next() const;
   void update(const Vector& g) override;
   void apply(const Vector& v, Vector& out) override;
   void apply_twice(const Vector& v, Vector& out) override;
@@ -56,6 +59,7 @@ class KroneckerMetric final : public Metric {
   };
 
   std::vector<Block> blocks_;
+  Index first_layer_;
   Index gradients_ = 0;
   Index updates_ = 0;
   Index next_refresh_ = 1;

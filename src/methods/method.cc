@@ -43,9 +43,11 @@ std::unique_ptr<Method> make_method(const SolverOptions& options, Envelope& enve
     case MethodKind::cubic:
       break;
   }
-  std::unique_ptr<Metric> metric = std::make_unique<Metric>();
-  if (options.metric == MetricKind::kronecker)
-    metric = std::make_unique<KroneckerMetric>(geometry.layers, kernels);
+  std::shared_ptr<Metric> metric = std::make_unique<Metric>();
+  if (options.metric == MetricKind::kronecker) {
+    metric =
+        geometry.kronecker ? geometry.kronecker : std::make_shared<KroneckerMetric>(geometry.layers, kernels);
+  }
   if (options.metric != MetricKind::euclidean && geometry.scaling != nullptr) {
     metric = std::make_unique<ColumnMetric>(*geometry.scaling, std::move(metric));
   }

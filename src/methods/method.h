@@ -57,6 +57,7 @@ class Method {
 struct Geometry {
   std::vector<LayerLayout> layers;         ///< Empty unless x is a network's parameters.
   const ColumnScaling* scaling = nullptr;  ///< It outlives the method.
+  std::shared_ptr<Metric> kronecker;       ///< That of the layers, if other ranks share its work.
 };
 
 std::unique_ptr<Method> make_method(const SolverOptions& options, Envelope& envelope,

@@ -118,7 +118,7 @@ class Minimizer {
         x_ = result;
       }
       // No iteration has looked at the last step's result.
-      if (status != Status::converged && ledger_.iterations() > 0) {
+      if (status != Status::converged && ledger_.iterations() > 0 && !fixed_work_) {
         sound_gradient(ledger_.iterations() + 1, batch_rule_->sizes().gradient);
       }
       return outcome(status, x_);

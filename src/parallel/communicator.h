@@ -28,7 +28,7 @@ class MpiSession {
   ~MpiSession();
 };
 
-/// A group of ranks. Every operation but the accessors and `abort` is collective.
+/// A group of ranks. Every operation but the accessors, `send`, `receive` and `abort` is collective.
 class Communicator {
  public:
   static Communicator world();
@@ -102,12 +102,24 @@ class Communicator {
     broadcast(std::span(values));
   }
 
+  /// Between two ranks.
+  template <class T>
+  void send(std::span<T> values, int rank) {
+    send_bytes(std::as_bytes(values), rank);
+  }
+  template <class T>
+  void receive(std::span<T> values, int rank) {
+    receive_bytes(std::as_writable_bytes(values), rank);
+  }
+
   /// Ends all ranks. It is the last resort, for an error that the others can't be told of.
   [[noreturn]] void abort(ExitStatus status) const;
 
  private:
   explicit Communicator(const void* handle);
   std::vector<std::byte> gather_bytes(std::span<const std::byte> bytes);
+  void send_bytes(std::span<const std::byte> bytes, int rank);
+  void receive_bytes(std::span<std::byte> bytes, int rank);
   void broadcast_bytes(std::span<std::byte> bytes, int root);
   [[noreturn]] void throw_from(int rank, const Error* own);
 

@@ -6,6 +6,7 @@
 #include "io/files.h"
 #include "io/run_folder.h"
 #include "kernels/denormals.h"
+#include "methods/shared_metric.h"
 #include "run/checkpoint_keeper.h"
 #include "run/evaluation_writer.h"
 #include "run/memory_share.h"
@@ -71,7 +72,11 @@ class Run {
     const Aside score = [&](const Vector& x) {
       return scored_task().score(x, summary_.options.evaluate_samples.value_or(kAllRows));
     };
-    coordinate(communicator_, train_->envelope(), score, [&](Envelope& envelope, const Aside& aside) {
+    communicator_.agree([&] {
+      if (summary_.options.solver.metric != MetricKind::kronecker) return;
+      metric_ = std::make_shared<SharedMetric>(communicator_, train_->geometry().layers, *kernels_);
+    });
+    const auto on_root = [&](Envelope& envelope, const Aside& aside) {
       lead(envelope, aside, observer);
       if (!is_evaluated()) return;
       observer.evaluating();
@@ -80,6 +85,9 @@ class Run {
       const Index samples =
           summary_.outcome.status == Status::converged ? rows : std::min(rows, kFinalSamples);
       summary_.final = envelope.gradient(x_, {Purpose::final_batch, 0, samples}, kFullEffort);
+    };
+    coordinate(communicator_, train_->envelope(), score, on_root, [&] {
+      if (metric_) metric_->meet();
     });
     communicator_.broadcast(std::span(&summary_.outcome.status, 1));
   }
@@ -214,7 +222,9 @@ class Run {
   void lead(Envelope& envelope, const Aside& score, RunObserver& observer) {
     const RunOptions& options = summary_.options;
     Seconds& seconds = summary_.seconds;
-    const auto method = make_method(options.solver, envelope, train_->geometry(), *kernels_);
+    Geometry geometry = train_->geometry();
+    geometry.kronecker = metric_;
+    const auto method = make_method(options.solver, envelope, geometry, *kernels_);
     const IterationRecord progress = take_over();
     TraceWriter trace(folder().trace(), progress.iteration, seconds.io);
     observer.begin(options, setup_);
@@ -266,6 +276,7 @@ class Run {
   std::unique_ptr<Task> train_;
   std::unique_ptr<Task> test_;
   std::unique_ptr<RunHistory> history_;
+  std::shared_ptr<SharedMetric> metric_;
   std::string facts_;
   Vector x_;
   bool has_outcome_ = false;  ///< On rank 0

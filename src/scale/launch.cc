@@ -31,14 +31,13 @@ std::vector<char*> pointers_to(Words& words) {
   return pointers;
 }
 
-pid_t spawn(Words words, const std::filesystem::path& folder, const std::filesystem::path& log) {
+pid_t spawn(Words words, const std::filesystem::path& log) {
   Words environment = first_environment();
   posix_spawn_file_actions_t actions;
   posix_spawn_file_actions_init(&actions);
   posix_spawn_file_actions_addopen(&actions, STDIN_FILENO, "/dev/null", O_RDONLY, 0);
   posix_spawn_file_actions_addopen(&actions, STDOUT_FILENO, log.c_str(), O_WRONLY | O_CREAT | O_TRUNC, 0666);
   posix_spawn_file_actions_adddup2(&actions, STDOUT_FILENO, STDERR_FILENO);
-  if (!folder.empty()) words.insert(words.begin(), {"sh", "-c", R"(cd "$0" && exec "$@")", folder.string()});
   pid_t child = 0;
   const int error = posix_spawnp(&child, words.front().c_str(), &actions, nullptr, pointers_to(words).data(),
                                  pointers_to(environment).data());
@@ -86,6 +85,7 @@ int Launch::run(const StudyFolder& study, Index ranks, Index repeat,
   if (launcher == Launcher::slurm && options.empty()) words.emplace_back("--mpi=pmix");
   if (simulated) {
     describe_cluster(point, ranks, *this);
+    make_folder(point / "work");
     // Nodes are as fast as this core. The network is as described, without the factors that SimGrid has
     // fitted to an Ethernet, and collectives use Open MPI's algorithms.
     words = {"smpirun",
@@ -102,12 +102,14 @@ int Launch::run(const StudyFolder& study, Index ranks, Index repeat,
   }
   words.insert(words.end(), options.begin(), options.end());
   // smpirun splits its arguments at blanks, so it runs inside the point's folder.
+  if (simulated)
+    words.insert(words.begin(),
+                 {"sh", "-c", R"(cd "$0" && CUBIMAX_WORK_LOG=work exec "$@")", point.string()});
   const std::filesystem::path base = simulated ? "" : point;
   words.insert(words.end(),
                {program.string(), "solve", "--config", (base / "solve.ini").string(), "--output",
                 (base / output.path().filename()).string(), "--overwrite", "--progress", "lines"});
-  return wait_for(spawn(words, simulated ? point : "", log_of(output)), simulated ? SIGTERM : SIGUSR1,
-                  must_stop);
+  return wait_for(spawn(words, log_of(output)), simulated ? SIGTERM : SIGUSR1, must_stop);
 }
 
 }  // namespace cubimax

@@ -82,12 +82,12 @@ std::vector<Index> StudyFolder::points() const {
 }
 
 void StudyFolder::begin(const std::string& text, bool overwrite) const {
-  if (overwrite) {
+  const auto is_measured = [&](Index ranks) { return finished_run(ranks, 0) || finished_run(ranks, 1); };
+  if (overwrite || !is_study() || std::ranges::none_of(points(), is_measured)) {
     for (const Index ranks : points()) std::filesystem::remove_all(point(ranks));
     std::filesystem::remove(table());
+    return write_text(definition(), text);
   }
-  const auto is_measured = [&](Index ranks) { return finished_run(ranks, 1).has_value(); };
-  if (!is_study() || std::ranges::none_of(points(), is_measured)) return write_text(definition(), text);
 
   auto before = by_name(read_ini(definition()));
   auto now = by_name(parse_ini(text, definition().string()));

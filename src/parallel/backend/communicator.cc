@@ -188,16 +188,14 @@ std::string Communicator::merged(
     std::string own, const std::function<std::string(const std::string&, const std::string&)>& merge) {
   std::optional<Error> error;
   for (int step = 1; step < size_ && rank_ % step == 0; step *= 2) {
-    const ScopedTimer timer(seconds_);
+    std::size_t size = own.size();
     if (rank_ % (2 * step) != 0) {
-      MPI_Send(own.data(), static_cast<int>(own.size()), MPI_CHAR, rank_ - step, 0, mpi(handle_));
+      send(std::span(&size, 1), rank_ - step);
+      send(std::span(own), rank_ - step);
     } else if (rank_ + step < size_) {
-      MPI_Status status;
-      int size = 0;
-      MPI_Probe(rank_ + step, 0, mpi(handle_), &status);
-      MPI_Get_count(&status, MPI_CHAR, &size);
+      receive(std::span(&size, 1), rank_ + step);
       std::string other(size, '\0');
-      MPI_Recv(other.data(), size, MPI_CHAR, rank_ + step, 0, mpi(handle_), MPI_STATUS_IGNORE);
+      receive(std::span(other), rank_ + step);
       if (!error) error = attempt([&] { own = merge(own, other); });
     }
   }
@@ -222,6 +220,20 @@ bool Communicator::is_oversubscribed() {
 void Communicator::abort(ExitStatus status) const {
   MPI_Abort(mpi(handle_), static_cast<int>(status));
   std::_Exit(static_cast<int>(status));
+}
+
+void Communicator::send_bytes(std::span<const std::byte> bytes, int rank) {
+  const ScopedTimer timer(seconds_);
+  in_pieces(bytes, [&](const std::byte* data, int count) {
+    MPI_Send(data, count, MPI_BYTE, rank, 0, mpi(handle_));
+  });
+}
+
+void Communicator::receive_bytes(std::span<std::byte> bytes, int rank) {
+  const ScopedTimer timer(seconds_);
+  in_pieces(bytes, [&](std::byte* data, int count) {
+    MPI_Recv(data, count, MPI_BYTE, rank, 0, mpi(handle_), MPI_STATUS_IGNORE);
+  });
 }
 
 void Communicator::broadcast_bytes(std::span<std::byte> bytes, int root) {

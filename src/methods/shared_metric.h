@@ -1,0 +1,45 @@
+#pragma once
+
+#include "methods/kronecker_metric.h"
+#include "parallel/communicator.h"
+
+namespace cubimax {
+
+/// A KroneckerMetric whose layers are shared between the first few ranks, with the same bits and the same
+/// stored state. Every rank makes one. Rank 0 uses it as a Metric, while the others are in `meet`.
+class SharedMetric final : public Metric {
+ public:
+  SharedMetric(Communicator& communicator, const std::vector<LayerLayout>& layers, const Kernels& kernels);
+
+  /// The ranks that have layers.
+  int ranks() const { return static_cast<int>(parts_.size()); }
+  /// Those other than rank 0 work for it here, until it calls this too.
+  void meet();
+
+  void update(const Vector& g) override;
+  void apply(const Vector& v, Vector& out) override { share(Command::apply, v, out); }
+  void apply_twice(const Vector& v, Vector& out) override { share(Command::apply_twice, v, out); }
+  void persist(const Archive& archive) override;
+
+ private:
+  enum class Command { leave, update, apply, apply_twice, save, load };
+
+  /// One rank's run of layers.
+  struct Part {
+    Range entries;
+    /// Rank 0 has every part's, and passes the others' stored states through them.
+    std::unique_ptr<KroneckerMetric> metric;
+  };
+
+  void order(int rank, Command command);
+  void share(Command command, const Vector& v, Vector& out);
+  void serve();
+  void send_state(KroneckerMetric& metric, int rank);
+  void receive_state(KroneckerMetric& metric, int rank);
+
+  Communicator& communicator_;
+  std::vector<Part> parts_;
+  Vector values_;  ///< A helper's entries
+};
+
+}  // namespace cubimax
