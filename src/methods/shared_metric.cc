@@ -5,7 +5,7 @@ namespace {
 
 /// Runs of layers, none larger than the largest layer or an even share needs it to be.
 std::vector<Range> runs_of(const std::vector<LayerLayout>& layers, Index ranks) {
-  constexpr Index kLeastWorthAMessage = 4096;
+  constexpr Index kLeastWorthAMessage = 65536;
   const auto entries = [&](Index first, Index last) { return layers[last].end() - layers[first].offset; };
   const Index count = std::ssize(layers);
   Index most = entries(0, count - 1) / ranks;

@@ -8,7 +8,7 @@ namespace {
 TEST(DistributedSharedMetric, HasTheBitsAndTheStoredStateOfOneOnASingleRank) {
   Communicator world = Communicator::world();
   const auto kernels = simd_kernels();
-  const Network network({Model::mlp, {70, 70, 70}, Activation::relu, {70}, 3}, *kernels);
+  const Network network({Model::mlp, {260, 260, 260}, Activation::relu, {260}, 3}, *kernels);
   SharedMetric shared(world, network.layouts(), *kernels);
   EXPECT_EQ(shared.ranks(), world.size());
   if (!world.is_root()) return shared.meet();

@@ -1,0 +1,119 @@
+"""Two ranks against two separate runs, the cost of --reproducible, and simulated studies. It needs only Python."""
+
+import argparse
+import csv
+import json
+import os
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+from results import Results, spread
+
+PARTS = ("pair", "reproducible", "simulation")
+WARM_UP = 10
+
+
+def check(process: "subprocess.Popen[bytes]") -> None:
+    if process.wait() != 0:
+        sys.exit(f"{process.args!r} failed")
+
+
+@dataclass(frozen=True)
+class Bench:
+    command: Path
+    data: Path
+    scratch: Path
+    results: Results
+    repeats: int
+
+    def start(self, launcher: list[str], output: str, options: str) -> "subprocess.Popen[bytes]":
+        words = [*launcher, str(self.command), "solve", "--problem", "adversarial", "--data", str(self.data)]
+        words += ["--output", str(self.scratch / output), "--overwrite", "--timing", str(WARM_UP), *options.split()]
+        return subprocess.Popen(words, stdout=subprocess.DEVNULL)
+
+    def speed(self, output: str) -> float:
+        """Iterations per second."""
+        timing = json.loads((self.scratch / output / "summary.json").read_text())["timing"]
+        return float(timing["iterations"] / timing["solve"])
+
+    def on_two_ranks(self, options: str) -> float:
+        check(self.start(["mpirun", "-n", "2"], "both", options))
+        return self.speed("both")
+
+    def side_by_side(self, options: str) -> float:
+        cores = sorted(os.sched_getaffinity(0))[:2]
+        for process in [self.start(["taskset", "-c", str(i)], f"half{i}", f"{options} --seed {i}") for i in cores]:
+            check(process)
+        return sum(self.speed(f"half{i}") for i in cores) / 2
+
+    def pair(self) -> None:
+        rows = []
+        for name, thinning in {"Defaults": "", "Without thinning": "--thinning 0"}.items():
+            common = f"--batch-rule fixed --max-iterations 110 {thinning}"
+            ratios = [
+                self.on_two_ranks(f"{common} --batch 1024 --hessian-batch 256")
+                / self.side_by_side(f"{common} --batch 512 --hessian-batch 128")
+                for _ in range(self.repeats)
+            ]
+            rows.append({"Run": name, "Of the speed of two separate half-batch runs": spread(ratios, 3)})
+        self.results.table("The CNN on two ranks, with batches of 1,024 and 256", rows)
+
+    def reproducible(self) -> None:
+        rows = []
+        for model in ("cnn", "mlp"):
+            for batch, iterations in {96: 200, 1024: 40}.items():
+                options = f"--model {model} --batch-rule fixed --batch {batch} --hessian-batch {batch // 4}"
+                options += f" --max-iterations {iterations}"
+                ratios = [
+                    self.on_two_ranks(options) / self.on_two_ranks(f"{options} --reproducible")
+                    for _ in range(self.repeats)
+                ]
+                rows.append({"Model": model, "Batch": str(batch), "Time, over that without": spread(ratios, 2)})
+        self.results.table("--reproducible on two ranks", rows)
+
+    def study(self, name: str, options: str, data: Path, solve: str) -> Path:
+        folder = self.results.folder / name
+        words = [str(self.command), "scale", *options.split(), "--output", str(folder), "--overwrite", "--"]
+        check(subprocess.Popen([*words, "--problem", "adversarial", "--data", str(data), *solve.split()]))
+        return folder
+
+    def simulation(self) -> None:
+        images = self.scratch / "images.h5"
+        check(subprocess.Popen([self.command, "generate", "images", "--samples", "600000", "--output", images]))
+        rows = []
+        for launcher in ("mpirun", "simgrid"):
+            options = f"weak --launcher {launcher} --ranks 1,2 --repeats {self.repeats}"
+            folder = self.study(f"check-{launcher}", options, images, "--batch 512 --hessian-batch 128")
+            with (folder / "scaling.csv").open() as table:
+                times = {f"Seconds on {row['ranks']}": row["seconds"] for row in csv.DictReader(table)}
+            rows.append({"Launcher": launcher} | times)
+        self.results.table("The simulation against real runs", rows)
+        simulated = "--launcher simgrid --ranks 1,4,16,64,256,1024 --repeats 1 --warm-up 1"
+        studies = [
+            self.study(
+                kind, f"{kind} {simulated}", images, f"--max-iterations 2 --batch {batch} --hessian-batch {batch // 4}"
+            )
+            for kind, batch in {"weak": 512, "strong": 32768}.items()
+        ]
+        output = ["--output", self.results.folder / "scaling.html", "--figures", self.results.folder / "figures"]
+        check(subprocess.Popen([str(word) for word in [self.command, "report", *studies, *output]]))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("drivers/benchmarks/run scaling", description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"of {', '.join(PARTS)}; by default all")
+    for name in ("--command", "--data", "--scratch", "--output"):
+        parser.add_argument(name, type=Path, required=True)
+    parser.add_argument("--repeats", type=int, choices=range(1, 100), default=5, metavar="N")
+    given = parser.parse_intermixed_args()
+    for part in set(given.parts) - set(PARTS):
+        parser.error(f"there is no part {part!r}. Choose from {', '.join(PARTS)}.")
+    bench = Bench(given.command, given.data, given.scratch, Results(given.output), given.repeats)
+    for part in given.parts or PARTS:
+        getattr(bench, part)()
+
+
+if __name__ == "__main__":
+    main()
