@@ -81,6 +81,7 @@ std::string study_footnote(const StudyRecord& study) {
   const std::string text =
       fmt::format("The median run of each point, on rank 0's clock, for {} iterations after the warm-up.",
                   study.table.at("iterations").front());
+  if (study.is_simulated()) text += " Simulated nodes have no jitter.";
   return std::ranges::count(study.table.at("oversubscribed"), 1) > 0 ? text + " * More ranks than cores."
                                                                      : text;
 }
