@@ -78,7 +78,7 @@ std::vector<std::vector<std::string>> study_cells(const StudyRecord& study) {
 
 std::string study_footnote(const StudyRecord& study) {
   if (study.points() == 0) return "No run has finished yet.";
-  const std::string text =
+  std::string text =
       fmt::format("The median run of each point, on rank 0's clock, for {} iterations after the warm-up.",
                   study.table.at("iterations").front());
   if (study.is_simulated()) text += " Simulated nodes have no jitter.";
