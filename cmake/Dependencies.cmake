@@ -31,7 +31,7 @@ find_package(LibArchive QUIET)
 # For `scale --launcher simgrid`. A parallel HDF5 would bring the real MPI into the simulation.
 find_path(SIMGRID_INCLUDE_DIR smpi/mpi.h)
 find_library(SIMGRID_LIBRARY simgrid)
-if(SIMGRID_INCLUDE_DIR AND SIMGRID_LIBRARY AND NOT HDF5_IS_PARALLEL AND NOT CUBIMAX_FUZZ)
+if(PROJECT_IS_TOP_LEVEL AND SIMGRID_INCLUDE_DIR AND SIMGRID_LIBRARY AND NOT HDF5_IS_PARALLEL AND NOT CUBIMAX_FUZZ)
   add_library(cubimax_simgrid_mpi INTERFACE IMPORTED)
   target_include_directories(cubimax_simgrid_mpi INTERFACE "${SIMGRID_INCLUDE_DIR}/smpi" "${SIMGRID_INCLUDE_DIR}")
   target_link_libraries(cubimax_simgrid_mpi INTERFACE "${SIMGRID_LIBRARY}")

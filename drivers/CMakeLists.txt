@@ -1,28 +1,39 @@
-file(GLOB sources CONFIGURE_DEPENDS cubimax/*.cc)
-add_library(cubimax_driver OBJECT ${sources})
-set_target_properties(cubimax_driver PROPERTIES POSITION_INDEPENDENT_CODE ON)
-target_compile_options(cubimax_driver PRIVATE ${cubimax_warnings})
-target_link_libraries(cubimax_driver PUBLIC cubimax_objects Boost::program_options)
-cubimax_share_headers(cubimax_driver)
-
-add_executable(cubimax_command)
-set_target_properties(cubimax_command PROPERTIES
-  OUTPUT_NAME cubimax RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/bin")
-target_link_libraries(cubimax_command PRIVATE cubimax_driver cubimax_objects cubimax_mpi)
+add_executable(cubimax_command cubimax/main.cc)
+add_executable(cubimax::command ALIAS cubimax_command)
+file(RELATIVE_PATH to_libraries "${CMAKE_INSTALL_FULL_BINDIR}" "${CMAKE_INSTALL_FULL_LIBDIR}")
+set_target_properties(cubimax_command PROPERTIES OUTPUT_NAME cubimax EXPORT_NAME command
+  RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/bin" INSTALL_RPATH "$ORIGIN/${to_libraries}")
+target_compile_options(cubimax_command PRIVATE ${cubimax_warnings})
+target_link_libraries(cubimax_command PRIVATE cubimax)
 
 # The same objects, as smpirun loads them once for each rank.
 if(TARGET cubimax_smpi)
-  add_library(cubimax_simgrid MODULE)
+  add_library(cubimax_simgrid MODULE cubimax/main.cc)
   set_target_properties(cubimax_simgrid PROPERTIES
     OUTPUT_NAME cubimax-simgrid PREFIX "" SUFFIX "" LIBRARY_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/bin")
-  target_link_libraries(cubimax_simgrid PRIVATE cubimax_driver cubimax_objects cubimax_smpi)
+  target_link_libraries(cubimax_simgrid PRIVATE cubimax_objects cubimax_smpi)
   add_dependencies(cubimax_command cubimax_simgrid)
 endif()
 
 if(CUBIMAX_BENCHMARKS)
+  add_executable(time_formula benchmarks/time_formula.cc)
+  set_target_properties(time_formula PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/bin")
+  target_compile_options(time_formula PRIVATE ${cubimax_warnings})
+  target_link_libraries(time_formula PRIVATE cubimax)
+
   add_executable(time_kernels benchmarks/time_kernels.cc benchmarks/peak.cc)
   target_include_directories(time_kernels PRIVATE benchmarks)
   set_target_properties(time_kernels PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/bin")
   target_compile_options(time_kernels PRIVATE ${cubimax_warnings})
   target_link_libraries(time_kernels PRIVATE cubimax_objects cubimax_mpi hwy::hwy)
+endif()
+
+# They are a project of their own, and here only for the end-to-end tests and the linters.
+if(CUBIMAX_TESTS)
+  foreach(name saddle robust_regression embedded)
+    add_executable(${name} examples/${name}.cc)
+    set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/examples")
+    target_compile_options(${name} PRIVATE ${cubimax_warnings})
+    target_link_libraries(${name} PRIVATE cubimax)
+  endforeach()
 endif()

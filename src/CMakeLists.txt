@@ -1,8 +1,9 @@
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
 file(GLOB cubimax_backend CONFIGURE_DEPENDS parallel/backend/*.cc)
-list(REMOVE_ITEM sources ${cubimax_backend})
+file(GLOB api CONFIGURE_DEPENDS api/*.cc)
+list(REMOVE_ITEM sources ${cubimax_backend} ${api})
 
-# The command, the tests and the benchmarks link these objects, internals and all.
+# The library, the tests and the benchmarks link these objects, internals and all.
 add_library(cubimax_objects OBJECT ${sources})
 set_target_properties(cubimax_objects PROPERTIES POSITION_INDEPENDENT_CODE ON)
 target_include_directories(cubimax_objects PUBLIC . ../include)
@@ -10,7 +11,7 @@ target_include_directories(cubimax_objects SYSTEM PRIVATE "${RANDOM123_INCLUDE_D
 target_compile_options(cubimax_objects PRIVATE ${cubimax_warnings} -fno-math-errno -fopenmp-simd)
 target_link_libraries(cubimax_objects
   PUBLIC Eigen3::Eigen fmt::fmt nlohmann_json::nlohmann_json ZLIB::ZLIB Threads::Threads
-  PRIVATE HDF5::HDF5 hwy::hwy ${CMAKE_DL_LIBS})
+  PRIVATE Boost::program_options HDF5::HDF5 hwy::hwy ${CMAKE_DL_LIBS})
 if(LibArchive_FOUND)
   target_link_libraries(cubimax_objects PRIVATE LibArchive::LibArchive)
   target_compile_definitions(cubimax_objects PRIVATE CUBIMAX_HAVE_LIBARCHIVE)
@@ -28,6 +29,7 @@ function(cubimax_backend name mpi)
   target_link_libraries(${name} PRIVATE cubimax_objects ${mpi})
 endfunction()
 cubimax_backend(cubimax_mpi MPI::MPI_CXX)
+target_sources(cubimax_mpi PRIVATE ${api})
 if(TARGET cubimax_simgrid_mpi)
   cubimax_backend(cubimax_smpi cubimax_simgrid_mpi)
   target_compile_definitions(cubimax_smpi PRIVATE CUBIMAX_SIMULATED)
@@ -40,7 +42,8 @@ endif()
 add_library(cubimax SHARED)
 add_library(cubimax::cubimax ALIAS cubimax)
 set_target_properties(cubimax PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
-target_link_libraries(cubimax PRIVATE cubimax_objects cubimax_mpi)
+target_link_libraries(cubimax PUBLIC MPI::MPI_CXX PRIVATE cubimax_objects cubimax_mpi)
+target_compile_definitions(cubimax INTERFACE OMPI_SKIP_MPICXX MPICH_SKIP_MPICXX)
 target_compile_features(cubimax PUBLIC cxx_std_20)
 target_include_directories(cubimax PUBLIC
   $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)

@@ -1,9 +1,13 @@
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
-list(FILTER sources EXCLUDE REGEX "/fuzz/entry\\.cc$")
+list(FILTER sources EXCLUDE REGEX "/(fuzz/entry|api/faulty_program)\\.cc$")
+add_executable(faulty_program api/faulty_program.cc)
+target_link_libraries(faulty_program PRIVATE cubimax)
+set_target_properties(faulty_program PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/examples")
+
 add_executable(unit_tests ${sources})
 target_include_directories(unit_tests PRIVATE .)
 target_compile_options(unit_tests PRIVATE -Wall -Wextra -Wno-missing-field-initializers -Wno-maybe-uninitialized -O1)
-target_link_libraries(unit_tests PRIVATE cubimax_objects cubimax_mpi GTest::gtest)
+target_link_libraries(unit_tests PRIVATE cubimax_objects cubimax_mpi MPI::MPI_CXX GTest::gtest)
 target_link_options(unit_tests PRIVATE LINKER:--wrap=malloc,--wrap=calloc,--wrap=_Znwm,--wrap=_ZnwmSt11align_val_t)
 cubimax_share_headers(unit_tests <gtest/gtest.h>)
 

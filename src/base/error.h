@@ -6,19 +6,9 @@
 #include <string>
 #include <utility>
 
+#include "cubimax/error.h"
+
 namespace cubimax {
-
-enum class ExitStatus { finished = 0, other = 1, bad_input = 2, numerical = 3, interrupted = 75 };
-
-/// A failure whose message says what, where and the way out.
-class Error : public std::runtime_error {
- public:
-  Error(ExitStatus status, const std::string& message) : std::runtime_error(message), status_(status) {}
-  ExitStatus status() const { return status_; }
-
- private:
-  ExitStatus status_;
-};
 
 template <class... Args>
 Error input_error(fmt::format_string<Args...> format, Args&&... args) {

@@ -107,7 +107,8 @@ Table choose_columns(ImportJob& job, const CsvLayout& layout) {
       continue;
     column.use = options.text == TextColumns::drop ? Use::dropped : Use::category;
   }
-  TableColumn& label = label_column(table, options.label, file);
+  TableColumn none;
+  TableColumn& label = options.unlabelled ? none : label_column(table, options.label, file);
   const auto set_use = [&](const std::vector<std::string>& names, const char* option, Use use) {
     for (const std::string& name : names) {
       TableColumn& column = column_for(table, name, option, file);
@@ -120,7 +121,8 @@ Table choose_columns(ImportJob& job, const CsvLayout& layout) {
   set_use(options.one_hot, "one-hot", Use::category);
   set_use(options.drop, "drop", Use::dropped);
   label.use = Use::label;
-  if (std::ranges::count(table, Use::dropped, &TableColumn::use) + 1 == std::ssize(table))
+  if (std::ranges::count(table, Use::dropped, &TableColumn::use) + (options.unlabelled ? 0 : 1) ==
+      std::ssize(table))
     throw no_features();
   note_uses(job, table, layout);
   return table;

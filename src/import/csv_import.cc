@@ -82,7 +82,9 @@ class CsvImport {
     const std::string_view cell = rows.cell(column);
     const auto place = [&] { return rows.place(column); };
     const Use use = table_[column].use;
-    if (use == Use::number) {
+    if (use == Use::label && options_.numeric_labels) {
+      mark.observe(rows.number(column), cell, place);
+    } else if (use == Use::number) {
       const CellNumber number = rows.number(column);
       mark.observe(number, cell, place);
       sum = {sum.with_point + number.with_point, sum.with_comma + number.with_comma};
@@ -94,7 +96,7 @@ class CsvImport {
       if (cell.find('\n') != std::string_view::npos) {
         throw input_error("{}: the label runs over several lines. Check the quotes around it.", place());
       }
-      training ? labels_.add(cell) : void(labels_.position(cell, place));
+      training ? labels_.add(cell) : void(labels_.stored(cell, place));
     } else if (use == Use::category && training) {
       add_category(tallies_[column], rows, column);
     }
@@ -171,7 +173,8 @@ class CsvImport {
     ArrayWriter<double> writer(job_.output(), group + "/features", {rows_[split], std::ssize(names_)},
                                narrow_ ? ElementType::float32 : ElementType::float64);
     if (split == 0) writer.array().set_attribute("columns", names_);
-    auto labels = label_writer(job_.output(), group, rows_[split], labels_.classes());
+    std::optional<ArrayWriter<double>> labels;
+    if (!options_.unlabelled) labels.emplace(labels_.writer(group, rows_[split]));
     const std::size_t label = std::ranges::find(table_, Use::label, &TableColumn::use) - table_.begin();
     std::vector<double> features(names_.size());
     for (std::size_t i = 0; i < job_.files(split).size(); ++i) {
@@ -180,11 +183,14 @@ class CsvImport {
       for (CsvRows rows(job_, file, layout, table_); rows.next();) {
         fill_features(rows, marks_[split][i], features);
         writer.add(features);
-        labels.add(labels_.position(rows.cell(label), [&] { return rows.place(label); }));
+        if (!labels) continue;
+        labels->add(options_.numeric_labels
+                        ? rows.number(label).with(marks_[split][i])
+                        : labels_.stored(rows.cell(label), [&] { return rows.place(label); }));
       }
     }
     writer.finish();
-    labels.finish();
+    if (labels) labels->finish();
   }
 
   ImportJob& job_;

@@ -16,7 +16,17 @@ std::string plain_label(std::string_view label) {
 
 }  // namespace
 
-void LabelBook::add(std::string_view label) { collector_.add(plain_label(label)); }
+void LabelBook::add(std::string_view label) {
+  if (!job_.options().numeric_labels) collector_.add(plain_label(label));
+}
+
+ArrayWriter<double> LabelBook::writer(const std::string& split, Index rows) const {
+  const bool numbers = job_.options().numeric_labels;
+  ArrayWriter<double> writer(job_.output(), split + "/labels", {rows},
+                             numbers ? ElementType::float64 : ElementType::int32);
+  numbers ? writer.array().set_attribute("numbers", 1) : writer.array().set_attribute("classes", classes_);
+  return writer;
+}
 
 void LabelBook::settle() {
   classes_ = collector_.sorted();
@@ -37,8 +47,12 @@ void LabelBook::settle() {
   index_ = ClassIndex(classes_);
 }
 
-std::optional<std::int32_t> LabelBook::find(std::string_view label) const {
+std::optional<double> LabelBook::find(std::string_view label) const {
   const std::string plain = plain_label(label);
+  if (job_.options().numeric_labels) {
+    const double value = read_number(plain).with_point;
+    return std::isfinite(value) ? std::optional(value) : std::nullopt;
+  }
   const std::optional<std::int32_t> found = index_.find(plain);
   return found ? found : folded_index_.find(lower_case(plain));
 }

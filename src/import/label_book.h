@@ -1,5 +1,7 @@
 #pragma once
 
+#include "base/text.h"
+#include "import/array_writer.h"
 #include "import/job.h"
 #include "io/classes.h"
 
@@ -14,16 +16,19 @@ class LabelBook {
   /// Makes one class of spellings that differ only in case, unless they may be the letters of an alphabet.
   void settle();
 
-  const Classes& classes() const { return classes_; }
-  /// Refuses a label that training lacks, at the file and line that `place()` names.
+  /// What is stored: the position of its class, or its own value. Refuses a label that has none, at the file
+  /// and line that `place()` names.
   template <class Place>
-  std::int32_t position(std::string_view label, Place place) const {
-    if (const std::optional<std::int32_t> found = find(label)) return *found;
-    throw unknown_label(place(), label);
+  double stored(std::string_view label, Place place) const {
+    if (const std::optional<double> found = find(label)) return *found;
+    if (!job_.options().numeric_labels) throw unknown_label(place(), label);
+    throw input_error("{}: the label {} is not a finite number. Correct it, or drop --numeric-labels.",
+                      place(), excerpt(label));
   }
+  ArrayWriter<double> writer(const std::string& split, Index rows) const;
 
  private:
-  std::optional<std::int32_t> find(std::string_view label) const;
+  std::optional<double> find(std::string_view label) const;
 
   ImportJob& job_;
   ClassCollector collector_;

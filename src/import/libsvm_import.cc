@@ -37,7 +37,7 @@ class LibsvmImport {
       if (split == 0) {
         labels_.add(reader.label());
       } else {
-        labels_.position(reader.label(), place);
+        labels_.stored(reader.label(), place);
       }
       for (const auto& [index, value] : reader.entries()) {
         if (index < least_.index) least_ = {index, place()};
@@ -87,11 +87,11 @@ class LibsvmImport {
     const std::string group = kSplitGroups[split];
     SparseWriter features(job_.output(), group + "/features", rows_[split], columns_, nonzeros_[split],
                           narrow_ ? ElementType::float32 : ElementType::float64);
-    auto labels = label_writer(job_.output(), group, rows_[split], labels_.classes());
+    auto labels = labels_.writer(group, rows_[split]);
     for (const InputFile& file : job_.files(split)) {
       LibsvmReader reader(file, options_);
       while (reader.next()) {
-        labels.add(labels_.position(reader.label(), [&] { return reader.lines().place(); }));
+        labels.add(labels_.stored(reader.label(), [&] { return reader.lines().place(); }));
         for (const auto& [index, value] : reader.entries()) {
           if (value != 0) features.add(index - base_, value);
         }

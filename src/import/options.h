@@ -18,9 +18,11 @@ struct ImportOptions {
   double max_expansion = kMaxExpansion;
   std::string encoding;
   bool keep_case = false;
+  bool numeric_labels = false;
 
   // CSV. A column is a name, or a position from 1, or from −1 at the end.
   std::string label;
+  bool unlabelled = false;
   std::optional<char> separator;  ///< A space stands for any run of blanks.
   std::optional<char> decimal;
   std::optional<bool> header;

@@ -1,28 +1,25 @@
 #include "io/data_file.h"
 
-#include <zlib.h>
-
 #include <algorithm>
 #include <cmath>
 
 #include "base/text.h"
 #include "io/feature_array.h"
-#include "parallel/partition.h"
+#include "io/row_checksum.h"
 
 namespace cubimax {
 namespace {
-
-constexpr std::string_view kBetweenSpellings("\0", 1);
 
 /// One split of a file, which it keeps open.
 class FileRows final : public RowSource {
  public:
   FileRows(std::shared_ptr<const Hdf5File> file, SplitInfo info, std::optional<LabelArray> labels,
-           bool any_thread)
+           bool numbers, bool any_thread)
       : file_(std::move(file)),
         info_(std::move(info)),
         features_(FeatureArray::open(*file_, info_.paths.features, info_.rows)),
         labels_(std::move(labels)),
+        numbers_(numbers),
         any_thread_(any_thread) {}
 
   void read(Range rows, RowBlock& block) const override {
@@ -30,7 +27,7 @@ class FileRows final : public RowSource {
     block.width = element_count(info_.sample_shape);
     if (info_.channels_moved)
       std::visit([&](auto& values) { move_channels(values, block.width); }, block.values);
-    if (labels_) labels_->read(rows, block.labels);
+    if (labels_) numbers_ ? labels_->read_numbers(rows, block.numbers) : labels_->read(rows, block.labels);
   }
 
   bool reads_on_any_thread() const override { return any_thread_; }
@@ -57,6 +54,7 @@ class FileRows final : public RowSource {
   SplitInfo info_;
   std::unique_ptr<FeatureArray> features_;
   std::optional<LabelArray> labels_;
+  bool numbers_;
   bool any_thread_;
 };
 
@@ -67,44 +65,10 @@ std::optional<double> stored_scale(const Hdf5Object& features) {
                     features.where(), *scale);
 }
 
-/// Rows' checksums are added, so that the order of ranks doesn't matter. Each covers its row's number.
-std::uint32_t row_checksum(const RowBlock& block, Index row) {
-  const std::array<Index, 2> head = {row, block.labels.empty() ? 0 : block.labels[row - block.rows.begin]};
-  uLong sum = 0;
-  const auto add = [&](auto values) {
-    if (!values.empty())
-      sum = crc32_z(sum, reinterpret_cast<const Bytef*>(values.data()), values.size_bytes());
-  };
-  add(std::span(head));
-  block.visit_row(row, [&](auto values, Columns columns) {
-    add(values);
-    add(columns);
-  });
-  // A CRC is linear, so the same change to two rows could cancel.
-  return static_cast<std::uint32_t>(sum * sum >> 16U) + static_cast<std::uint32_t>(sum);
-}
-
-std::uint32_t sum_of_checksums(Communicator& communicator, const std::function<std::uint32_t()>& own) {
-  std::array<double, 2> sum{};
-  communicator.sum(sum, [&] { sum[0] = own(); });
-  return static_cast<std::uint32_t>(static_cast<std::uint64_t>(sum[0]));
-}
-
 }  // namespace
 
-std::string SplitInfo::origin() const {
-  const std::string own = "/" + name + "/";
-  if (paths.features == own + "features" && (!labelled() || paths.labels == own + "labels") && !turned &&
-      !channels_moved) {
-    return "";
-  }
-  return fmt::format("{}{}{}{}{}", paths.features, turned ? " (a sample in each column)" : "",
-                     channels_moved ? " (channels last)" : "", labelled() ? ", labelled by " : "",
-                     paths.labels);
-}
-
 DataFile::DataFile(Communicator& communicator, const std::filesystem::path& path, const DataOptions& options)
-    : communicator_(communicator) {
+    : DataSet(communicator) {
   communicator_.agree([&] {
     feature_file_ = file_ = std::make_shared<Hdf5File>(Hdf5File::open(path));
     if (options.driver == FileDriver::mpi_io) {
@@ -141,6 +105,7 @@ SplitInfo DataFile::describe(const std::string& split, const SplitPaths& paths,
                  .sample_shape = features->sample_shape(),
                  .type = features->values().type_name(),
                  .nonzeros = features->nonzeros(),
+                 .numeric_labels = labels && labels->are_numbers(),
                  .turned = features->values().turned()};
   if (labels && labels->rows() != info.rows) {
     throw input_error("{}: has {} labels for {} rows of features. Store one label per row.", labels->where(),
@@ -161,18 +126,6 @@ SplitInfo DataFile::describe(const std::string& split, const SplitPaths& paths,
   return info;
 }
 
-bool DataFile::has_split(const std::string& split) const {
-  return std::ranges::find(splits_, split, &SplitInfo::name) != splits_.end();
-}
-
-const SplitInfo& DataFile::split(const std::string& split) const {
-  const auto found = std::ranges::find(splits_, split, &SplitInfo::name);
-  if (found != splits_.end()) return *found;
-  throw input_error(
-      "{}: has no rows at /{}/features. Store them there, or name their array with --{}features.", name(),
-      split, split == "test" ? "test-" : "");
-}
-
 void DataFile::move_channels_first() {
   constexpr Index kMostChannels = 4;
   for (SplitInfo& info : splits_) {
@@ -187,10 +140,6 @@ void DataFile::widen(Index columns) {
   for (SplitInfo& info : splits_) {
     if (info.nonzeros) info.sample_shape[0] = std::max(info.sample_shape[0], columns);
   }
-}
-
-Range DataFile::own_rows(Index rows) const {
-  return Partition(rows, communicator_.size(), fixed_blocks_).rows_of(communicator_.rank());
 }
 
 LabelArray DataFile::label_array(const std::string& split_name) const {
@@ -209,30 +158,16 @@ LabelArray DataFile::label_array(const std::string& split_name) const {
 
 Classes DataFile::classes() {
   std::optional<Classes> named;
-  std::string own;
   std::string where;
+  ClassCollector collector(where);
   communicator_.agree([&] {
     const LabelArray labels = label_array("train");
     where = labels.where();
     named = labels.names();
-    if (named) return;
-    ClassCollector collector(where);
-    labels.collect(own_rows(labels.rows()), collector);
-    own = join(collector.spellings(), kBetweenSpellings);
+    collector = ClassCollector(where);
+    if (!named) labels.collect(own_rows(labels.rows()), collector);
   });
-  if (named) return *named;
-
-  const auto collected = [&](const std::string& spellings) {
-    ClassCollector collector(where);
-    for (const std::string_view spelling : cubimax::split(spellings, kBetweenSpellings.front())) {
-      if (!spelling.empty()) collector.add(spelling);
-    }
-    return collector;
-  };
-  const auto merge = [&](const std::string& first, const std::string& second) {
-    return join(collected(first + kBetweenSpellings.front() + second).spellings(), kBetweenSpellings);
-  };
-  return collected(communicator_.merged(own, merge)).sorted();
+  return named ? *named : all_classes(collector, where);
 }
 
 std::vector<Index> DataFile::class_sizes(const Selection& selection) {
@@ -252,8 +187,10 @@ std::vector<Index> DataFile::class_sizes(const Selection& selection) {
 std::unique_ptr<RowSource> DataFile::source_of(const Selection& selection) const {
   std::optional<LabelArray> labels;
   if (!selection.classes.empty()) labels.emplace(label_array(selection.split)).use(selection.classes);
+  if (selection.numbers) labels.emplace(label_array(selection.split));
   // MPI is called from the main thread only, and SimGrid's ranks have no threads.
   return std::make_unique<FileRows>(feature_file_, split(selection.split), std::move(labels),
+                                    selection.numbers,
                                     feature_file_ == file_ && !Communicator::is_simulated());
 }
 
@@ -294,17 +231,6 @@ std::uint32_t DataFile::sample_checksum(const Selection& selection) {
       source->read({row, row + 1}, block);
       sum += row_checksum(block, row);
     }
-    return sum;
-  });
-}
-
-std::optional<std::uint32_t> whole_checksum(Communicator& communicator, const Shard& shard) {
-  double streamed = shard.stream ? 1 : 0;
-  communicator.maximum({&streamed, 1});
-  if (streamed > 0) return std::nullopt;
-  return sum_of_checksums(communicator, [&] {
-    std::uint32_t sum = 0;
-    for (Index row = shard.rows.begin; row < shard.rows.end; ++row) sum += row_checksum(shard.held, row);
     return sum;
   });
 }

@@ -11,8 +11,9 @@
 namespace cubimax {
 
 /// Refuses the first NaN or infinity in `where`. `cell_of(position)` gives its row and column as a pair.
-template <class T, class CellOf>
-void require_finite(const std::vector<T>& values, const std::string& where, CellOf cell_of) {
+template <class Values, class CellOf>
+void require_finite(const Values& values, const std::string& where, CellOf cell_of) {
+  using T = typename Values::value_type;
   if constexpr (std::is_floating_point_v<T>) {
     // Only a finite value times 0 is 0, and this sum is far quicker than a search.
     T probe = 0;
@@ -27,8 +28,8 @@ void require_finite(const std::vector<T>& values, const std::string& where, Cell
 }
 
 /// The same for a block of whole rows.
-template <class T>
-void require_finite(const std::vector<T>& values, Index first_row, Index row_size, const std::string& where) {
+template <class Values>
+void require_finite(const Values& values, Index first_row, Index row_size, const std::string& where) {
   require_finite(values, where,
                  [&](Index at) { return std::pair(first_row + at / row_size, at % row_size); });
 }

@@ -107,20 +107,41 @@ std::int32_t LabelArray::position_of(Index row, std::string_view label) const {
   throw unknown_label(place(row), label);
 }
 
-std::int32_t LabelArray::position_of(Index row, double label) const {
-  if (!names_) {
-    if (const auto position = index_.find(label)) return *position;
-    throw unknown_label(place(row), class_name(label));
-  }
+std::size_t LabelArray::code_of(Index row, double label) const {
   if (label < 0 || label >= static_cast<double>(names_->size()) || label != std::floor(label)) {
     throw input_error(
         "{}: the label {} is out of range, as the attribute \"classes\" allows 0 to {}. "
         "Correct the label or the attribute.",
         place(row), label, std::ssize(*names_) - 1);
   }
-  const auto code = static_cast<std::size_t>(label);
+  return static_cast<std::size_t>(label);
+}
+
+std::int32_t LabelArray::position_of(Index row, double label) const {
+  if (!names_) {
+    if (const auto position = index_.find(label)) return *position;
+    throw unknown_label(place(row), class_name(label));
+  }
+  const std::size_t code = code_of(row, label);
   if (named_positions_[code] < 0) throw unknown_label(place(row), (*names_)[code]);
   return named_positions_[code];
+}
+
+void LabelArray::read_numbers(Range rows, std::vector<double>& numbers) const {
+  const auto from_text = [&](Index row, std::string_view text) {
+    if (const double number = to_number<double>(text).value_or(std::nan("")); std::isfinite(number))
+      return number;
+    throw input_error("{}: the label {} is not a number, which this problem needs. Give other labels.",
+                      place(row), excerpt(text));
+  };
+  numbers.resize(rows.size());
+  for_each_label(rows, [&](Index row, auto label) {
+    if constexpr (std::is_same_v<decltype(label), double>) {
+      numbers[row - rows.begin] = names_ ? from_text(row, (*names_)[code_of(row, label)]) : label;
+    } else {
+      numbers[row - rows.begin] = from_text(row, label);
+    }
+  });
 }
 
 void LabelArray::read(Range rows, std::vector<std::int32_t>& positions) const {

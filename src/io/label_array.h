@@ -15,6 +15,7 @@ class LabelArray {
   Index rows() const { return array_.rows(); }
   /// The names that the file gives to the labels 0, 1, …
   const std::optional<Classes>& names() const { return names_; }
+  bool are_numbers() const { return array_.number_attribute("numbers").value_or(0) != 0; }
   /// For test labels without names of their own.
   void inherit_names(const LabelArray& train);
 
@@ -23,12 +24,16 @@ class LabelArray {
   /// Sets the classes that `read` gives positions in.
   void use(const Classes& classes);
   void read(Range rows, std::vector<std::int32_t>& positions) const;
+  /// The labels' values, or those of their names. It refuses other text.
+  void read_numbers(Range rows, std::vector<double>& numbers) const;
 
  private:
   /// Calls `on_label(row, label)` with a number or a text.
   template <class OnLabel>
   void for_each_label(Range rows, OnLabel on_label) const;
   double hot_column(Index row, const double* values) const;
+  /// A label's place among the `names`.
+  std::size_t code_of(Index row, double label) const;
   std::int32_t position_of(Index row, double label) const;
   std::int32_t position_of(Index row, std::string_view label) const;
   std::string place(Index row) const { return fmt::format("{}, row {} (from 0)", where(), row); }

@@ -22,6 +22,14 @@ struct RowBlock {
   std::vector<std::int32_t> columns;
   std::vector<std::int64_t> starts;
 
+  std::vector<double> numbers;  ///< The labels' own values, if those were read instead.
+
+  /// Either kind, or 0.
+  double label_value(Index row) const {
+    if (!numbers.empty()) return numbers[row - rows.begin];
+    return labels.empty() ? 0 : labels[row - rows.begin];
+  }
+
   /// Returns `use(values, columns)` of one row.
   template <class Use>
   decltype(auto) visit_row(Index row, Use use) const {
@@ -43,6 +51,7 @@ struct RowBlock {
     });
     if (!starts.empty()) single.starts = {0, std::ssize(single.columns)};
     if (!labels.empty()) single.labels = {labels[row - rows.begin]};
+    if (!numbers.empty()) single.numbers = {numbers[row - rows.begin]};
     return single;
   }
 };

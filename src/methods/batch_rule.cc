@@ -16,7 +16,7 @@ class FixedRule final : public BatchRule {
 
 }  // namespace
 
-std::unique_ptr<BatchRule> make_batch_rule(const SolverOptions& options, const Dimensions& dimensions) {
+std::unique_ptr<BatchRule> make_batch_rule(const SolverOptions& options, const BatchDimensions& dimensions) {
   const BatchSizes least{std::min(options.batch, dimensions.rows),
                          std::min(options.hessian_batch, dimensions.rows)};
   switch (options.batch_rule) {

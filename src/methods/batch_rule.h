@@ -21,17 +21,17 @@ class BatchRule {
   virtual void persist(const Archive& /*archive*/) {}
 };
 
-struct Dimensions {
+struct BatchDimensions {
   Index rows = 0;
   Index x = 0;
   Index y = 0;
 };
 
-std::unique_ptr<BatchRule> make_batch_rule(const SolverOptions& options, const Dimensions& dimensions);
+std::unique_ptr<BatchRule> make_batch_rule(const SolverOptions& options, const BatchDimensions& dimensions);
 
 // The adaptive rules, which start from their least sizes.
 std::unique_ptr<BatchRule> make_variance_rule(BatchSizes least, Index rows, const SolverOptions& options);
-std::unique_ptr<BatchRule> make_theorem_rule(BatchSizes least, const Dimensions& dimensions,
+std::unique_ptr<BatchRule> make_theorem_rule(BatchSizes least, const BatchDimensions& dimensions,
                                              const SolverOptions& options);
 
 }  // namespace cubimax

@@ -8,7 +8,7 @@
 namespace cubimax {
 namespace {
 
-std::string meaning(const Certificate& c) {
+std::string meaning(const Conditions& c) {
   switch (c.verdict()) {
     case Verdict::not_concave:
       return fmt::format(
@@ -37,18 +37,18 @@ std::string meaning(const Certificate& c) {
 
 }  // namespace
 
-Verdict Certificate::verdict() const {
+Verdict Conditions::verdict() const {
   if (max_inner_eigenvalue >= 0) return Verdict::not_concave;
   if (gradient_norm > tolerance) return Verdict::not_stationary;
   if (min_eigenvalue < -std::sqrt(tolerance)) return Verdict::saddle;
   return min_eigenvalue <= std::sqrt(tolerance) ? Verdict::degenerate : Verdict::local_minimax;
 }
 
-double Certificate::stationarity(double lipschitz_phi) const {
+double Conditions::stationarity(double lipschitz_phi) const {
   return std::max(std::sqrt(gradient_norm), -min_eigenvalue / std::sqrt(33 * lipschitz_phi));
 }
 
-std::string Certificate::explanation(bool smooth) const {
+std::string Conditions::explanation(bool smooth) const {
   std::string text = meaning(*this);
   if (samples < rows) {
     text +=
@@ -70,8 +70,8 @@ const char* verdict_name(Verdict verdict) {
   return kNames[static_cast<std::size_t>(verdict)];
 }
 
-Certificate certify(Envelope& envelope, const Vector& x, Index samples, double tolerance, Index steps,
-                    std::uint64_t seed) {
+Conditions certify(Envelope& envelope, const Vector& x, Index samples, double tolerance, Index steps,
+                   std::uint64_t seed) {
   const Draw draw{Purpose::final_batch, 0, samples};
   const double gradient_norm = envelope.gradient(x, draw, kFullEffort).norm;
   if (!std::isfinite(gradient_norm)) {

@@ -9,7 +9,7 @@ namespace cubimax {
 enum class Verdict { not_concave, not_stationary, saddle, degenerate, local_minimax };
 
 /// The second-order conditions at one point.
-struct Certificate {
+struct Conditions {
   double tolerance = 0;
   Index samples = 0;
   Index rows = 0;
@@ -28,7 +28,7 @@ struct Certificate {
 const char* verdict_name(Verdict verdict);
 
 /// Measures the conditions at x on one batch, with at most `steps` Lanczos steps.
-Certificate certify(Envelope& envelope, const Vector& x, Index samples, double tolerance, Index steps,
-                    std::uint64_t seed);
+Conditions certify(Envelope& envelope, const Vector& x, Index samples, double tolerance, Index steps,
+                   std::uint64_t seed);
 
 }  // namespace cubimax

@@ -93,7 +93,7 @@ class DivergenceGuard {
 class Minimizer {
  public:
   Minimizer(const SolverOptions& options, Envelope& envelope, Method& method, Vector x,
-            std::span<Observer* const> observers, Keeper* keeper)
+            std::span<IterationObserver* const> observers, Keeper* keeper)
       : fixed_work_(options.fixed_work),
         keeper_(keeper),
         envelope_(envelope),
@@ -206,7 +206,8 @@ class Minimizer {
     }
     report(*gradient, sizes.gradient, step, step_norm);
     if (converged) return Status::converged;
-    return step.last && !fixed_work_ ? Status::stopped : Status::budget;
+    const bool told = std::ranges::any_of(observers_, &IterationObserver::wants_to_stop);
+    return told || (step.last && !fixed_work_) ? Status::stopped : Status::budget;
   }
 
   void advance() {
@@ -241,7 +242,7 @@ class Minimizer {
                                  .ascent_steps = gradient.ascent_steps,
                                  .work = work_};
     const ScopedTimer paused = ledger_.pause();
-    for (Observer* observer : observers_) observer->notify(record, average_.mean_or(x_));
+    for (IterationObserver* observer : observers_) observer->notify(record, average_.mean_or(x_));
   }
 
   Outcome outcome(Status status, const Vector& x) const {
@@ -258,7 +259,7 @@ class Minimizer {
   Status status_ = Status::budget;
   Envelope& envelope_;
   Method& method_;
-  std::span<Observer* const> observers_;
+  std::span<IterationObserver* const> observers_;
   std::unique_ptr<BatchRule> batch_rule_;
   ConvergenceTest convergence_;
   Thinning thinning_;
@@ -284,7 +285,7 @@ IterationRecord progress_of(const State& state) {
 }
 
 Outcome minimize(const SolverOptions& options, Envelope& envelope, Method& method, Vector x,
-                 std::span<Observer* const> observers, Keeper* keeper) {
+                 std::span<IterationObserver* const> observers, Keeper* keeper) {
   return Minimizer(options, envelope, method, std::move(x), observers, keeper).run();
 }
 

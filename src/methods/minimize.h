@@ -25,12 +25,14 @@ struct IterationRecord {
   Work work;
 };
 
-class Observer {
+class IterationObserver {
  public:
-  virtual ~Observer() = default;
+  virtual ~IterationObserver() = default;
   /// `x` is the result so far: the point after the iteration, or the average.
   /// Time spent here doesn't count as the solve's.
   virtual void notify(const IterationRecord& record, const Vector& x) = 0;
+  /// Whether the run should end here, as `stopped`.
+  virtual bool wants_to_stop() const { return false; }
 };
 
 enum class Status { converged, stopped, budget, failed, interrupted };
@@ -65,6 +67,6 @@ IterationRecord progress_of(const State& state);
 
 /// The outer iteration of every method.
 Outcome minimize(const SolverOptions& options, Envelope& envelope, Method& method, Vector x,
-                 std::span<Observer* const> observers, Keeper* keeper = nullptr);
+                 std::span<IterationObserver* const> observers, Keeper* keeper = nullptr);
 
 }  // namespace cubimax

@@ -13,7 +13,7 @@ namespace {
 /// given, the measured standard deviations stand in. With no step known yet, the sizes are the least.
 class TheoremRule final : public BatchRule {
  public:
-  TheoremRule(BatchSizes least, const Dimensions& dimensions, const SolverOptions& options)
+  TheoremRule(BatchSizes least, const BatchDimensions& dimensions, const SolverOptions& options)
       : least_(least), sizes_(least), dimensions_(dimensions), options_(options) {}
 
   BatchSizes sizes() const override { return sizes_; }
@@ -53,7 +53,7 @@ class TheoremRule final : public BatchRule {
 
   BatchSizes least_;
   BatchSizes sizes_;
-  Dimensions dimensions_;
+  BatchDimensions dimensions_;
   SolverOptions options_;
   double gradient_spread_ = 1;
   double hessian_spread_ = 1;
@@ -61,7 +61,7 @@ class TheoremRule final : public BatchRule {
 
 }  // namespace
 
-std::unique_ptr<BatchRule> make_theorem_rule(BatchSizes least, const Dimensions& dimensions,
+std::unique_ptr<BatchRule> make_theorem_rule(BatchSizes least, const BatchDimensions& dimensions,
                                              const SolverOptions& options) {
   return std::make_unique<TheoremRule>(least, dimensions, options);
 }

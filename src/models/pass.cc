@@ -38,7 +38,8 @@ Index Pass::bytes() const {
 void Pass::load(const Shard& shard, std::span<const Index> rows) {
   for (const Index row : rows) shard.prefetch_row(row);
   for (Index lane = 0; lane < std::ssize(rows); ++lane) {
-    std::fill(labels_.begin() + lane, labels_.end(), static_cast<float>(shard.label(rows[lane])));
+    std::fill(labels_.begin() + lane, labels_.end(),
+              static_cast<float>(shard.block_of(rows[lane]).label_value(rows[lane])));
   }
   network_.layer(0).load(shard, rows, rows_, input());
 }

@@ -19,13 +19,16 @@ class AgreedError : public Error {
   using Error::Error;
 };
 
-/// Keeps MPI initialised for its lifetime.
+/// Keeps MPI initialised for its lifetime, unless somebody else does.
 class MpiSession {
  public:
   MpiSession();
   MpiSession(const MpiSession&) = delete;
   MpiSession& operator=(const MpiSession&) = delete;
   ~MpiSession();
+
+ private:
+  bool owner_ = false;
 };
 
 /// A group of ranks. Every operation but the accessors, `send`, `receive` and `abort` is collective.
@@ -33,6 +36,8 @@ class Communicator {
  public:
   static Communicator world();
   static Communicator self();
+  /// The ranks of an MPI_Comm, which must outlive it.
+  static Communicator of(const void* mpi_comm);
   /// Whether the ranks and their clock are SimGrid's.
   static bool is_simulated();
 

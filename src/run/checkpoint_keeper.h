@@ -11,8 +11,8 @@ namespace cubimax {
 class CheckpointKeeper final : public Keeper {
  public:
   /// `complete` adds what the iteration doesn't know of, and makes the rest of the folder durable.
-  CheckpointKeeper(const Communicator& communicator, Summary& summary, std::string facts, const State* start,
-                   std::function<void(const Archive&)> complete)
+  CheckpointKeeper(const Communicator& communicator, RunSummary& summary, std::string facts,
+                   const State* start, std::function<void(const Archive&)> complete)
       : communicator_(communicator),
         summary_(summary),
         facts_(std::move(facts)),
@@ -33,7 +33,7 @@ class CheckpointKeeper final : public Keeper {
 
  private:
   const Communicator& communicator_;
-  Summary& summary_;
+  RunSummary& summary_;
   std::string facts_;
   const State* start_;
   std::function<void(const Archive&)> complete_;

@@ -9,7 +9,7 @@
 namespace cubimax {
 
 /// Writes evaluations.csv: the figures of x at the start, at every interval, and at the end.
-class EvaluationWriter final : public Observer {
+class EvaluationWriter final : public IterationObserver {
  public:
   EvaluationWriter(const std::filesystem::path& path, const Interval& interval,
                    std::function<Scores(const Vector&)> score, const IterationRecord& start, double& seconds);

@@ -22,17 +22,18 @@ void drop_missing_paths(const Hdf5File& file, ArrayPaths& paths) {
 
 }  // namespace
 
-FinishedRun open_run(Communicator& communicator, const std::string& folder_path, const std::string& data_path,
-                     std::string split, const std::vector<Setting>& reading) {
-  const RunFolder folder(folder_path);
-  FinishedRun run;
-  StoredResult stored;
+OpenResult open_result(Communicator& communicator, const RunRequest& request) {
+  const RunFolder folder(request.folder);
+  const std::string& data_path = request.data;
+  OpenResult run;
+  StoredResult& stored = run.stored;
   const Index most_memory = default_memory(communicator);
   communicator.agree([&] {
     stored = folder.read_result();
-    run.options = resolve_settings(read_settings(folder.config()), {stored.sample_shape});
+    const std::vector<Setting> settings = read_settings(folder.config());
+    require_setting(settings, "problem");
+    run.options = resolve_settings(settings, {stored.sample_shape}, request.user);
     run.kernels = simd_kernels();
-    run.x = to_vector(stored.x);
     run.options.y0 = stored.y;
     std::error_code ignored;
     if (data_path.empty() && !std::filesystem::exists(run.options.data, ignored)) {
@@ -46,29 +47,36 @@ FinishedRun open_run(Communicator& communicator, const std::string& folder_path,
       drop_missing_paths(Hdf5File::open(data_path), run.options.reading.paths);
     }
     run.options.reading.memory = std::min(run.options.reading.memory.value_or(most_memory), most_memory);
-    apply_settings(reading, run.options);
+    apply_settings(request.reading, run.options);
   });
 
-  DataFile data(communicator, run.options.data, run.options.reading);
+  run.data = std::make_unique<DataFile>(communicator, run.options.data, run.options.reading);
+  DataFile& data = *run.data;
   data.fix_blocks(run.options.fixed_blocks());
   if (run.options.model == Model::cnn) data.move_channels_first();
   data.widen(element_count(stored.sample_shape));
-  Selection selection;
+  std::string split = request.split;
   if (split.empty()) split = data.has_split("test") ? "test" : "train";
   communicator.agree([&] {
-    selection = select_rows(run.options, data, split, stored.classes);
+    run.selection = select_rows(run.options, data, split, stored.classes);
     const std::vector<Index>& shape = data.split(split).sample_shape;
     if (with_channels(shape) == with_channels(stored.sample_shape)) return;
     throw input_error("{}: has rows of shape [{}], and {} was trained on [{}]. Give data of that shape.",
-                      data.name(), join(shape, ", "), folder_path, join(stored.sample_shape, ", "));
+                      data.name(), join(shape, ", "), request.folder, join(stored.sample_shape, ", "));
   });
-  run.task =
-      make_task({communicator, *run.kernels, run.options, data, selection, *run.options.reading.memory});
+  return run;
+}
+
+FinishedRun open_run(Communicator& communicator, const RunRequest& request) {
+  FinishedRun run{open_result(communicator, request)};
+  run.x = to_vector(run.stored.x);
+  run.task = make_task(
+      {communicator, *run.kernels, run.options, *run.data, run.selection, *run.options.reading.memory});
   communicator.agree([&] {
     if (run.task->envelope().size() == run.x.size()) return;
     throw input_error(
         "{}: has {} variables, and the model in config.ini has {}. Restore the run's own files.",
-        folder.result().string(), run.x.size(), run.task->envelope().size());
+        RunFolder(request.folder).result().string(), run.x.size(), run.task->envelope().size());
   });
   return run;
 }

@@ -4,17 +4,31 @@
 
 namespace cubimax {
 
-/// A stored result, with its problem set up again on one split of a data set.
-struct FinishedRun {
+struct RunRequest {
+  std::string folder;
+  std::string data;              ///< Empty for the run's own
+  std::string split;             ///< Empty for "test" if there is one, else "train"
+  std::vector<Setting> reading;  ///< They win over the run's.
+  Problem* user = nullptr;
+};
+
+/// A stored result, and a split of a data set whose rows fit it.
+struct OpenResult {
   RunOptions options;
+  StoredResult stored;
   std::unique_ptr<Kernels> kernels;
+  std::unique_ptr<DataFile> data;
+  Selection selection;
+};
+
+/// The same with its problem set up again.
+struct FinishedRun : OpenResult {
   std::unique_ptr<Task> task;
   Vector x;
 };
 
-/// An empty `data` stands for the run's own, and an empty `split` for "test" if there is one, else "train".
-/// `reading` has settings on how to read it, which win over the run's. Collective, with agreed errors.
-FinishedRun open_run(Communicator& communicator, const std::string& folder, const std::string& data,
-                     std::string split, const std::vector<Setting>& reading);
+// Both are collective, with agreed errors.
+OpenResult open_result(Communicator& communicator, const RunRequest& request);
+FinishedRun open_run(Communicator& communicator, const RunRequest& request);
 
 }  // namespace cubimax

@@ -26,10 +26,10 @@ Scope adversarial_problem() {
 
 std::vector<OptionSpec> problem_options() {
   const Scope adversarial = adversarial_problem();
-  const Scope shared_y{"a problem with a shared y",
-                       [](const RunOptions& o) { return o.problem != ProblemKind::adversarial; }};
-  const Scope modelled{"--problem adversarial or auc",
-                       [](const RunOptions& o) { return o.problem != ProblemKind::synthetic; }};
+  const Scope shared_y{"a problem with a shared y", [](const RunOptions& o) { return !o.has_own_y(); }};
+  const Scope modelled{"--problem adversarial or auc", [](const RunOptions& o) {
+                         return o.problem == ProblemKind::adversarial || o.problem == ProblemKind::auc;
+                       }};
   const Scope mlp{"--model mlp",
                   [=](const RunOptions& o) { return modelled.holds(o) && o.model == Model::mlp; }};
   const Scope layered{"--model cnn or mlp",
@@ -152,8 +152,7 @@ std::vector<OptionSpec> ascent_options() {
                             return o.solver.effort.ascent_kind != AscentKind::newton;
                           }};
   const Scope sampled{"--ascent stochastic on a shared y", [](const RunOptions& o) {
-                        return o.solver.effort.ascent_kind == AscentKind::stochastic &&
-                               o.problem != ProblemKind::adversarial;
+                        return o.solver.effort.ascent_kind == AscentKind::stochastic && !o.has_own_y();
                       }};
   const std::string group = "The inner problems";
   return {

@@ -5,7 +5,7 @@
 #include "base/error.h"
 #include "io/ini.h"
 #include "methods/constants.h"
-#include "run/option_table.h"
+#include "run/user_options.h"
 
 namespace cubimax {
 namespace {
@@ -14,10 +14,12 @@ std::string label(const Setting& setting) {
   return setting.place.empty() ? "--" + setting.name : setting.place + ", " + setting.name;
 }
 
-const OptionSpec& spec_of(const Setting& setting) {
-  const auto found = std::ranges::find(option_table(), setting.name, &OptionSpec::name);
-  if (found != option_table().end()) return *found;
-  throw input_error("{}: is not an option of a run. `cubimax solve --help` lists them.", label(setting));
+OptionSpec spec_of(const Setting& setting, Problem* user) {
+  const std::vector<OptionSpec> own = user != nullptr ? options_of(user) : std::vector<OptionSpec>();
+  const std::vector<OptionSpec>& table = user != nullptr ? own : option_table();
+  const auto found = std::ranges::find(table, setting.name, &OptionSpec::name);
+  if (found != table.end()) return *found;
+  throw input_error("{}: is not an option of a run. `solve --help` lists them.", label(setting));
 }
 
 bool is_given(const std::vector<Setting>& settings, const std::string& name) {
@@ -25,25 +27,34 @@ bool is_given(const std::vector<Setting>& settings, const std::string& name) {
 }
 
 void assign(const Setting& setting, RunOptions& options) {
-  const Binding& binding = spec_of(setting).binding;
+  const Binding binding = spec_of(setting, options.user).binding;
   if (binding.parse(setting.value, options)) return;
   throw input_error("{}: can't use \"{}\". Give {}.", label(setting), setting.value.substr(0, 60),
                     binding.expected);
 }
 
 /// Every setting, on top of the defaults that follow from them.
-RunOptions with_defaults(const std::vector<Setting>& settings, const DataTraits& data) {
-  RunOptions given = parse_settings(settings);
-  if (!is_given(settings, "model") && data.sample_shape.size() > 1) given.model = Model::cnn;
+RunOptions with_defaults(const std::vector<Setting>& settings, const DataTraits& data, Problem* user) {
+  RunOptions given = parse_settings(settings, user);
+  if (user == nullptr && !is_given(settings, "model") && data.sample_shape.size() > 1)
+    given.model = Model::cnn;
   Choices choices{.method = given.solver.method,
                   .network = given.has_network(),
                   .ascent = given.solver.effort.ascent_kind,
                   .auc = given.problem == ProblemKind::auc,
                   .columns = element_count(data.sample_shape),
                   .rare_share = data.rare_share};
+  if (user != nullptr) choices.columns = data.variables - 2;
+  // A sample's y starts afresh at every visit, so no method can track it.
+  if (user != nullptr && given.has_own_y() && !choices.ascent) choices.ascent = AscentKind::newton;
   if (is_given(settings, "subproblem")) choices.subproblem = given.solver.subproblem;
   if (is_given(settings, "batch-rule")) choices.batch_rule = given.solver.batch_rule;
-  RunOptions options{.model = given.model, .solver = default_solver_options(choices)};
+  RunOptions options{.problem = given.problem,
+                     .user = user,
+                     .model = given.model,
+                     .solver = default_solver_options(choices)};
+  if (user != nullptr && given.has_own_y())
+    options.solver.effort.ascent = {choices.ascent == AscentKind::newton ? 50 : 1000, 1e-5};
   apply_settings(settings, options);
   options.solver.smooth = !choices.network || options.model == Model::linear ||
                           (options.model == Model::mlp && options.activation != Activation::relu);
@@ -52,15 +63,15 @@ RunOptions with_defaults(const std::vector<Setting>& settings, const DataTraits&
 
 /// Refuses settings without a meaning in this run. A file's are just dropped, if they had one until the
 /// command line chose something else.
-std::vector<Setting> meaningful(const std::vector<Setting>& settings, const DataTraits& data) {
+std::vector<Setting> meaningful(const std::vector<Setting>& settings, const DataTraits& data, Problem* user) {
   std::vector<Setting> file_wins = settings;
   std::stable_partition(file_wins.begin(), file_wins.end(),
                         [](const Setting& setting) { return setting.place.empty(); });
-  const RunOptions in_force = with_defaults(settings, data);
-  const RunOptions as_filed = with_defaults(file_wins, data);
+  const RunOptions in_force = with_defaults(settings, data, user);
+  const RunOptions as_filed = with_defaults(file_wins, data, user);
   std::vector<Setting> kept;
   for (const Setting& setting : settings) {
-    const Scope& scope = spec_of(setting).scope;
+    const Scope scope = spec_of(setting, user).scope;
     if (scope.holds(in_force)) {
       kept.push_back(setting);
     } else if (setting.place.empty() || !scope.holds(as_filed)) {
@@ -80,11 +91,18 @@ void check_combinations(const RunOptions& options) {
   if (solver.metric == MetricKind::columns && options.problem != ProblemKind::auc) {
     throw input_error("--metric columns belongs to --problem auc. Drop --metric.");
   }
-  if (solver.batch_rule == BatchRuleKind::theorem && !spec_of({"eta"}).scope.holds(options)) {
+  if (solver.batch_rule == BatchRuleKind::theorem && !spec_of({"eta"}, options.user).scope.holds(options)) {
     throw input_error(
         "--batch-rule theorem follows the length of cubic steps, which --method {} doesn't take. "
         "Use --batch-rule fixed or variance.",
         option_text(options, "method"));
+  }
+  const bool has_memory = solver.effort.ascent_kind == AscentKind::nesterov ||
+                          solver.effort.ascent_kind == AscentKind::stochastic;
+  if (options.user != nullptr && options.has_own_y() && has_memory) {
+    throw input_error(
+        "--ascent {}: a problem of your own with a y per sample takes newton or gradient. Give one of those.",
+        option_text(options, "ascent"));
   }
   if (condition_number(solver).value_or(1) < 1) {
     throw input_error(
@@ -116,21 +134,19 @@ std::vector<Setting> read_settings(const std::string& path) {
   return settings;
 }
 
-RunOptions parse_settings(const std::vector<Setting>& settings, bool resumable) {
-  RunOptions options;
+RunOptions parse_settings(const std::vector<Setting>& settings, Problem* user) {
+  RunOptions options{user != nullptr ? ProblemKind::user : ProblemKind::synthetic, user};
   apply_settings(settings, options);
-  for (const std::string name : {"problem", "data", "output"}) {
-    if (resumable && options.resume && name != "output") continue;
-    if (!is_given(settings, name)) {
-      throw input_error("--{} is missing. `cubimax solve --help` has an example.", name);
-    }
-  }
   return options;
 }
 
-RunOptions resolve_settings(const std::vector<Setting>& settings, const DataTraits& data) {
-  const std::vector<Setting> kept = meaningful(settings, data);
-  RunOptions options = with_defaults(kept, data);
+void require_setting(const std::vector<Setting>& settings, const std::string& name) {
+  if (!is_given(settings, name)) throw input_error("--{} is missing. `solve --help` has an example.", name);
+}
+
+RunOptions resolve_settings(const std::vector<Setting>& settings, const DataTraits& data, Problem* user) {
+  const std::vector<Setting> kept = meaningful(settings, data, user);
+  RunOptions options = with_defaults(kept, data, user);
   check_combinations(options);
   SolverOptions& solver = options.solver;
   if (solver.lipschitz2 && !is_given(kept, "eta")) solver.eta = theorem_eta(solver);
@@ -154,7 +170,7 @@ void apply_settings(const std::vector<Setting>& settings, RunOptions& options) {
 
 std::string to_ini(const RunOptions& options) {
   std::string text = "# Repeat this run with: cubimax solve --config config.ini --output ANOTHER_RUN\n";
-  for (const OptionSpec& spec : option_table()) {
+  for (const OptionSpec& spec : options_of(options.user)) {
     const std::string value = option_text(options, spec.name);
     if (spec.scope.holds(options) && !value.empty()) text += ini_line(spec.name, value);
   }
@@ -163,7 +179,7 @@ std::string to_ini(const RunOptions& options) {
 
 std::string option_text(const RunOptions& options, const std::string& name) {
   RunOptions copy = options;
-  return spec_of({name}).binding.format(copy);
+  return spec_of({name}, options.user).binding.format(copy);
 }
 
 }  // namespace cubimax

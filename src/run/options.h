@@ -1,16 +1,18 @@
 #pragma once
 
+#include <map>
 #include <optional>
 #include <string>
 #include <vector>
 
+#include "cubimax/problem.h"
 #include "io/data_file.h"
 #include "methods/options.h"
 #include "models/network.h"
 
 namespace cubimax {
 
-enum class ProblemKind { synthetic, adversarial, auc };
+enum class ProblemKind { synthetic, adversarial, auc, user };
 
 /// A number of iterations, or of seconds on the solve's clock.
 struct Interval {
@@ -21,6 +23,8 @@ struct Interval {
 /// Everything that defines a run.
 struct RunOptions {
   ProblemKind problem = ProblemKind::synthetic;
+  Problem* user = nullptr;
+  std::map<std::string, std::string> parameters;  ///< The user's own options
   std::string data;
   std::string output;
   std::optional<Index> train_samples;
@@ -45,6 +49,9 @@ struct RunOptions {
 
   SolverOptions solver;
 
+  bool has_own_y() const {
+    return user != nullptr ? user->traits().y_per_sample : problem == ProblemKind::adversarial;
+  }
   /// As in Partition.
   Index fixed_blocks() const { return reproducible ? reproducible_blocks : 0; }
   /// The adversarial problem's linear classifier counts as one too.
@@ -66,19 +73,22 @@ std::vector<Setting> read_settings(const std::string& path);
 /// Checks each setting by itself, and sets its option.
 void apply_settings(const std::vector<Setting>& settings, RunOptions& options);
 
-/// Checks each setting by itself, and that the required ones are there. Defaults that depend on other options
-/// or on the data aren't filled in. A later setting wins over an earlier one. If the run is `resumable`,
-/// --resume needs only --output.
-RunOptions parse_settings(const std::vector<Setting>& settings, bool resumable = false);
+/// Checks each setting by itself. Defaults that depend on other options or on the data aren't filled in. A
+/// later setting wins over an earlier one.
+RunOptions parse_settings(const std::vector<Setting>& settings, Problem* user = nullptr);
+
+void require_setting(const std::vector<Setting>& settings, const std::string& name);
 
 /// What defaults take from the training set.
 struct DataTraits {
   std::vector<Index> sample_shape;
   double rare_share = 0.5;  ///< That of the smaller class, for AUC.
+  Index variables = 0;      ///< Of a user's problem, once they are known
 };
 
 /// All the options in force. Refuses contradictory settings.
-RunOptions resolve_settings(const std::vector<Setting>& settings, const DataTraits& data);
+RunOptions resolve_settings(const std::vector<Setting>& settings, const DataTraits& data,
+                            Problem* user = nullptr);
 
 /// The options in force, as an INI file that repeats the run.
 std::string to_ini(const RunOptions& options);

@@ -5,10 +5,10 @@
 namespace cubimax {
 
 /// Keeps a summary's split of the time up to date, on rank 0.
-class RunClock final : public Observer {
+class RunClock final : public IterationObserver {
  public:
   /// `stream` may be null.
-  RunClock(Summary& summary, const Communicator& communicator, const RowStream* stream)
+  RunClock(RunSummary& summary, const Communicator& communicator, const RowStream* stream)
       : summary_(summary), communicator_(communicator), stream_(stream) {
     skip();
   }
@@ -40,7 +40,7 @@ class RunClock final : public Observer {
   }
 
  private:
-  Summary& summary_;
+  RunSummary& summary_;
   const Communicator& communicator_;
   const RowStream* stream_;
   Seconds last_;

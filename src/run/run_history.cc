@@ -5,12 +5,15 @@
 #include "base/text.h"
 #include "io/files.h"
 #include "io/ini.h"
-#include "run/option_table.h"
+#include "io/row_checksum.h"
+#include "run/user_options.h"
 
 namespace cubimax {
 namespace {
 
-bool is_budget(const Setting& setting) { return setting.name.starts_with("max-"); }
+bool is_budget(const Setting& setting) {
+  return setting.name == "max-iterations" || setting.name == "max-seconds" || setting.name == "max-epochs";
+}
 
 /// The options that say where, how long and how closely watched, and so leave the problem and the steps'
 /// rules alone.
@@ -28,7 +31,7 @@ std::string shown_value(const RunOptions& options, const std::string& name) {
 
 }  // namespace
 
-std::string facts_of(Communicator& communicator, DataFile& data, const Selection& train, const Shard& shard,
+std::string facts_of(Communicator& communicator, DataSet& data, const Selection& train, const Shard& shard,
                      const Kernels& kernels) {
   std::string classes = join(train.classes, ", ");
   std::erase_if(classes, [](char c) { return c == '\n' || c == '\r'; });
@@ -46,6 +49,8 @@ RunHistory::RunHistory(Communicator& communicator, const std::string& output, bo
   communicator_.on_root([&] {
     if (resume && overwrite)
       throw input_error("--resume goes on with a run, and --overwrite discards it. Drop one of them.");
+    if (resume && output.empty()) throw input_error("--resume needs the run's folder. Give its --output.");
+    if (output.empty()) return;
     std::error_code ignored;
     if (std::filesystem::exists(folder_.trace(), ignored)) lock_.emplace(folder_.trace());
     look();
@@ -73,7 +78,7 @@ void RunHistory::look() {
   }
 }
 
-std::vector<Setting> RunHistory::settings_with(const std::vector<Setting>& given) const {
+std::vector<Setting> RunHistory::settings_with(const std::vector<Setting>& given, Problem* user) const {
   if (options_.empty()) return given;
   std::vector<Setting> settings;
   const bool new_budget = std::ranges::any_of(given, is_budget);
@@ -82,11 +87,10 @@ std::vector<Setting> RunHistory::settings_with(const std::vector<Setting>& given
     // The memory may have been that of another node.
     if (setting.name != "memory" && !(new_budget && is_budget(setting))) settings.push_back(setting);
   }
-  RunOptions before;
-  apply_settings(settings, before);
+  const RunOptions before = parse_settings(settings, user);
   RunOptions after = before;
   apply_settings(given, after);
-  for (const OptionSpec& spec : option_table()) {
+  for (const OptionSpec& spec : options_of(user)) {
     if (may_change(spec.name) || !spec.scope.holds(before) ||
         option_text(before, spec.name) == option_text(after, spec.name))
       continue;

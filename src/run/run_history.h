@@ -7,7 +7,7 @@
 namespace cubimax {
 
 /// What identifies the rows of a task, as a checkpoint's `facts`. Collective.
-std::string facts_of(Communicator& communicator, DataFile& data, const Selection& train, const Shard& shard,
+std::string facts_of(Communicator& communicator, DataSet& data, const Selection& train, const Shard& shard,
                      const Kernels& kernels);
 
 /// What a run's folder holds of earlier jobs, and this job's claim on it. Only rank 0 touches the folder.
@@ -18,7 +18,7 @@ class RunHistory {
   RunHistory(Communicator& communicator, const std::string& output, bool resume, bool overwrite);
 
   /// The given settings on top of those of the run that goes on, if any. It refuses a change to its course.
-  std::vector<Setting> settings_with(const std::vector<Setting>& given) const;
+  std::vector<Setting> settings_with(const std::vector<Setting>& given, Problem* user) const;
   /// Gives every rank's envelope its state. Collective.
   void restore(DistributedEnvelope& envelope) const;
 

@@ -13,6 +13,7 @@
 #include "run/run_clock.h"
 #include "run/run_history.h"
 #include "run/trace_writer.h"
+#include "run/user_task.h"
 
 namespace cubimax {
 namespace {
@@ -37,20 +38,19 @@ class Run {
   }
 
   /// Returns whether there is anything left to do.
-  bool load(const std::vector<Setting>& given, bool overwrite) {
+  bool load(Job job) {
     const ScopedTimer timer(summary_.seconds.io);
     RunOptions& options = summary_.options;
     communicator_.agree([&] {
-      options = parse_settings(given, true);
+      options = parse_settings(job.settings, job.user);
+      if (job.user == nullptr && !options.resume) require_setting(job.settings, "problem");
+      if (job.data == nullptr && !options.resume) require_setting(job.settings, "data");
+      if (job.needs_output || options.evaluate_every) require_setting(job.settings, "output");
       kernels_ = simd_kernels();
     });
-    history_ = std::make_unique<RunHistory>(communicator_, options.output, options.resume, overwrite);
-    std::vector<Setting> settings;
-    communicator_.agree([&] {
-      settings = history_->settings_with(given);
-      options = parse_settings(settings);
-    });
-    load_data(settings);
+    history_ = std::make_unique<RunHistory>(communicator_, options.output, options.resume, job.overwrite);
+    communicator_.agree([&] { job.settings = history_->settings_with(job.settings, job.user); });
+    load_data(job);
     communicator_.on_root([&] {
       history_->check_facts(facts_, options);
       summary_.already_finished = history_->is_finished(options.solver.budget);
@@ -59,14 +59,17 @@ class Run {
     if (summary_.already_finished) return false;
 
     train_->prepare_to_solve();
-    communicator_.agree([&] { x_ = start(); });
+    communicator_.agree(
+        [&] { x_ = options.x0.empty() ? train_->start() : checked_start(options.x0, setup_.variables); });
+    communicator_.broadcast(span_of(x_));
+    check_start();
     history_->restore(train_->envelope());
     summary_.oversubscribed = communicator_.is_oversubscribed();
     if (options.timing) communicator_.measure_waiting();
     return true;
   }
 
-  const Summary& summary() const { return summary_; }
+  const RunSummary& summary() const { return summary_; }
 
   void minimize(RunObserver& observer) {
     const Aside score = [&](const Vector& x) {
@@ -85,6 +88,8 @@ class Run {
       const Index samples =
           summary_.outcome.status == Status::converged ? rows : std::min(rows, kFinalSamples);
       summary_.final = envelope.gradient(x_, {Purpose::final_batch, 0, samples}, kFullEffort);
+      if (summary_.outcome.status != Status::failed)
+        require_concavity(envelope, {Purpose::final_batch, 0, samples}, "at the result");
     };
     coordinate(communicator_, train_->envelope(), score, on_root, [&] {
       if (metric_) metric_->meet();
@@ -105,7 +110,7 @@ class Run {
   /// Keeps what a run had reached when an error ended it, and throws that error.
   void salvage(const AgreedError& error) {
     communicator_.on_root([&] {
-      if (!has_outcome_) throw Error(error);
+      if (!has_outcome_ || !has_folder()) throw Error(error);
       summary_.outcome.status = Status::failed;
       summary_.outcome.failure = error.what();
       try {
@@ -120,9 +125,9 @@ class Run {
     });
   }
 
-  Summary finish() {
+  RunSummary finish() {
     communicator_.on_root([&] {
-      write_text(folder().summary(), to_json(summary_));
+      if (has_folder()) write_text(folder().summary(), to_json(summary_));
       if (summary_.outcome.status == Status::interrupted) {
         throw Error(
             ExitStatus::interrupted,
@@ -130,11 +135,10 @@ class Run {
                         summary_.outcome.iterations, folder().checkpoint().string()));
       }
       if (summary_.outcome.status != Status::failed) return;
-      throw numerical_error(
-          "the run diverged after {} iterations: {}. {} keeps the last good x. Try {}, or scale the "
-          "features.",
-          summary_.outcome.iterations, summary_.outcome.failure, folder().result().string(),
-          remedy(summary_.options.solver));
+      throw numerical_error("the run diverged after {} iterations: {}. {}Try {}, or scale the features.",
+                            summary_.outcome.iterations, summary_.outcome.failure,
+                            has_folder() ? folder().result().string() + " keeps the last good x. " : "",
+                            remedy(summary_.options.solver));
     });
     return summary_;
   }
@@ -142,37 +146,33 @@ class Run {
  private:
   RunFolder folder() const { return RunFolder(summary_.options.output); }
 
+  bool has_folder() const { return !summary_.options.output.empty(); }
   Task& scored_task() const { return test_ ? *test_ : *train_; }
 
   bool is_evaluated() const {
     return summary_.outcome.status != Status::interrupted && !summary_.options.timing;
   }
 
-  void load_data(const std::vector<Setting>& settings) {
+  void load_data(const Job& job) {
     RunOptions& options = summary_.options;
-    DataFile data(communicator_, options.data, options.reading);
-    data.fix_blocks(options.fixed_blocks());
-    Selection train;
-    communicator_.agree([&] {
-      options = resolve_settings(settings, {data.split("train").sample_shape});
-      options.data = std::filesystem::absolute(options.data).string();
-      options.output = std::filesystem::absolute(options.output).string();
-      if (options.model == Model::cnn) data.move_channels_first();
-      train = select_rows(options, data, "train", {});
-    });
-    train.classes = classes_for(options, data);
-    make_tasks(data, train);
+    const OpenData open(communicator_, job);
+    options = open.options;
+    make_tasks(*open.data, open.train, open.memory);
     const Shard& shard = train_->shard();
-    options.solver = resolve_settings(settings, {shard.sample_shape, train_->rare_share()}).solver;
-    facts_ = facts_of(communicator_, data, train, shard, *kernels_);
-    setup_ = {data.split("train"),       train.classes,  train.rows,
-              train_->envelope().size(), summary_.ranks, kernels_->name()};
+    const Index variables = train_->envelope().size();
+    communicator_.agree([&] {
+      options.solver =
+          resolve_settings(job.settings, {shard.sample_shape, train_->rare_share(), variables}, job.user)
+              .solver;
+    });
+    if (has_folder()) facts_ = facts_of(communicator_, *open.data, open.train, shard, *kernels_);
+    setup_ = {open.data->split("train"), open.train.classes, open.train.rows, variables, summary_.ranks,
+              kernels_->name()};
     if (shard.stream) setup_.plan = &shard.stream->plan();
   }
 
-  void make_tasks(DataFile& data, const Selection& train) {
+  void make_tasks(DataSet& data, const Selection& train, Index memory) {
     RunOptions& options = summary_.options;
-    const Index memory = options.reading.memory ? *options.reading.memory : default_memory(communicator_);
     std::optional<Selection> test;
     if (data.has_split("test") && !options.timing) test = select_rows(options, data, "test", train.classes);
     const Index train_bytes = data.shard_bytes(train);
@@ -192,7 +192,8 @@ class Run {
 
   void write_result(const Examples& examples) {
     const ScopedTimer timer(summary_.seconds.io);
-    const Vector y = train_->envelope().shared_y();
+    const Vector& y = summary_.y = train_->envelope().shared_y();
+    if (!has_folder()) return;
     folder().write_result({{x_.begin(), x_.end()},
                            {y.begin(), y.end()},
                            setup_.train.sample_shape,
@@ -213,7 +214,7 @@ class Run {
       Archive::loading_from (*state)("seconds", seconds);
       seconds.io += loading;
     }
-    history_->begin(to_ini(summary_.options));
+    if (has_folder()) history_->begin(to_ini(summary_.options));
     summary_.instruction_set = kernels_->name();
     return progress;
   }
@@ -226,11 +227,13 @@ class Run {
     geometry.kronecker = metric_;
     const auto method = make_method(options.solver, envelope, geometry, *kernels_);
     const IterationRecord progress = take_over();
-    TraceWriter trace(folder().trace(), progress.iteration, seconds.io);
+    std::optional<TraceWriter> trace;
+    if (has_folder()) trace.emplace(folder().trace(), progress.iteration, seconds.io);
     observer.begin(options, setup_);
 
     RunClock clock(summary_, communicator_, train_->shard().stream.get());
-    std::vector<Observer*> observers = {&trace, &clock, &observer};
+    std::vector<IterationObserver*> observers = {&clock, &observer};
+    if (trace) observers.insert(observers.begin(), &*trace);
     std::optional<EvaluationWriter> evaluations;
     const auto timed_score = [&](const Vector& x) {
       const ScopedTimer timer(seconds.evaluation);
@@ -246,11 +249,12 @@ class Run {
     CheckpointKeeper keeper(communicator_, summary_, facts_, history_->state(), [&](const Archive& archive) {
       archive("envelope", train_->envelope());
       archive("seconds", seconds);
-      trace.sync();
+      trace->sync();
       if (evaluations) evaluations->sync();
     });
 
-    summary_.outcome = cubimax::minimize(options.solver, envelope, *method, x_, observers, &keeper);
+    summary_.outcome =
+        cubimax::minimize(options.solver, envelope, *method, x_, observers, has_folder() ? &keeper : nullptr);
     has_outcome_ = true;
     x_ = summary_.outcome.x;
     clock.count();
@@ -260,17 +264,30 @@ class Run {
     if (evaluations && is_evaluated()) evaluations->finish(x_);
   }
 
-  Vector start() const {
-    const std::vector<double>& given = summary_.options.x0;
-    const Index size = train_->envelope().size();
-    if (given.empty()) return train_->start();
-    if (std::ssize(given) == size) return to_vector(given);
-    throw input_error("--x0 has {} entries, and this problem's x has {}. Give that many.", given.size(),
-                      size);
+  /// A damped solve on such a problem would end at a point that means nothing.
+  void require_concavity(Envelope& envelope, const Draw& draw, const char* where) const {
+    if (summary_.options.user == nullptr) return;
+    const double least = envelope.inner_bounds(draw, kFullEffort).least;
+    if (least > 0) return;
+    throw input_error(
+        "{}: f is not strongly concave in y {}, where H22 has the eigenvalue {:.3g}. Give y a stronger "
+        "penalty.",
+        summary_.options.user->traits().name, where, 0 - least);
+  }
+
+  /// On an envelope of its own, which leaves the solve's y and counts alone. Collective.
+  void check_start() {
+    if (summary_.options.user == nullptr) return;
+    const std::unique_ptr<DistributedEnvelope> scratch = dynamic_cast<UserTask&>(*train_).new_envelope();
+    coordinate(communicator_, *scratch, [&](Envelope& envelope) {
+      const Draw draw{Purpose::final_batch, 0, std::min(envelope.total_rows(), kFinalSamples / 10)};
+      envelope.gradient(x_, draw, {.ascent = {0, 0}});
+      require_concavity(envelope, draw, "at the start");
+    });
   }
 
   Communicator& communicator_;
-  Summary summary_;
+  RunSummary summary_;
   std::unique_ptr<Kernels> kernels_;
   RunSetup setup_;
   std::unique_ptr<Task> train_;
@@ -284,11 +301,10 @@ class Run {
 
 }  // namespace
 
-Summary solve(Communicator& communicator, const std::vector<Setting>& settings, bool overwrite,
-              RunObserver& observer) {
+RunSummary solve(Communicator& communicator, const Job& job, RunObserver& observer) {
   const FlushDenormals flush;
   Run run(communicator);
-  if (!run.load(settings, overwrite)) return run.summary();
+  if (!run.load(job)) return run.summary();
   try {
     run.minimize(observer);
     run.evaluate();

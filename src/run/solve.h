@@ -1,5 +1,6 @@
 #pragma once
 
+#include "run/job.h"
 #include "run/summary.h"
 
 namespace cubimax {
@@ -17,7 +18,7 @@ struct RunSetup {
 };
 
 /// Hears of a run's progress, on rank 0.
-class RunObserver : public Observer {
+class RunObserver : public IterationObserver {
  public:
   /// The data is loaded and checked, and the solve begins.
   virtual void begin(const RunOptions& options, const RunSetup& setup) = 0;
@@ -25,11 +26,10 @@ class RunObserver : public Observer {
   virtual void evaluating() = 0;
 };
 
-/// Loads the data, solves, evaluates and writes the run folder. Nothing is written until all input has been
-/// checked, except rows that are streamed. It is collective, its errors are agreed, and only rank 0's summary
-/// is complete. A run that diverges, or meets a bad row late, keeps its last good x and then throws. So does
-/// one that the communicator's stop flag has interrupted, after a checkpoint.
-Summary solve(Communicator& communicator, const std::vector<Setting>& settings, bool overwrite,
-              RunObserver& observer);
+/// Loads the data, solves, evaluates and writes the run folder, if there is one. Nothing is written until all
+/// input has been checked, except rows that are streamed. It is collective, its errors are agreed, and only
+/// rank 0's summary is complete. A run that diverges, or meets a bad row late, keeps its last good x and then
+/// throws. So does one that the communicator's stop flag has interrupted, after a checkpoint.
+RunSummary solve(Communicator& communicator, const Job& job, RunObserver& observer);
 
 }  // namespace cubimax

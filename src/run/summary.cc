@@ -58,7 +58,7 @@ const char* status_name(Status status) {
   return "failed";
 }
 
-std::string to_json(const Summary& summary) {
+std::string to_json(const RunSummary& summary) {
   const Outcome& outcome = summary.outcome;
   Json json = {{"format_version", kFormatVersion},
                {"status", status_name(outcome.status)},
@@ -94,7 +94,7 @@ std::string to_json(const Summary& summary) {
 
 std::string to_json(const Scores& scores) { return text_of(scores); }
 
-std::string to_json(const Certificate& certificate, bool smooth, std::optional<double> lipschitz_phi) {
+std::string to_json(const Conditions& certificate, bool smooth, std::optional<double> lipschitz_phi) {
   Json json = {{"verdict", verdict_name(certificate.verdict())},
                {"gradient_norm", certificate.gradient_norm},
                {"min_eigenvalue", certificate.min_eigenvalue},

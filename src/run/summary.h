@@ -42,9 +42,10 @@ struct Timing {
   Timing since(const Timing& start) const;
 };
 
-struct Summary {
+struct RunSummary {
   RunOptions options;
   Outcome outcome;
+  Vector y;  ///< Empty unless it is shared.
   int ranks = 1;
   std::string instruction_set;
   bool streamed = false;
@@ -59,8 +60,8 @@ struct Summary {
 const char* status_name(Status status);
 
 /// The text of summary.json. A number that isn't finite becomes null.
-std::string to_json(const Summary& summary);
+std::string to_json(const RunSummary& summary);
 std::string to_json(const Scores& scores);
-std::string to_json(const Certificate& certificate, bool smooth, std::optional<double> lipschitz_phi);
+std::string to_json(const Conditions& certificate, bool smooth, std::optional<double> lipschitz_phi);
 
 }  // namespace cubimax

@@ -1,5 +1,7 @@
 #include "run/task.h"
 
+#include "run/user_task.h"
+
 namespace cubimax {
 
 Task::Task(Communicator& communicator, const RunOptions& options, Shard shard)
@@ -17,15 +19,19 @@ Network TaskInput::network(Index outputs, bool sparse) const {
   }
 }
 
-Classes classes_for(const RunOptions& options, DataFile& data) {
-  return options.problem == ProblemKind::synthetic ? Classes() : data.classes();
+Classes classes_for(const RunOptions& options, DataSet& data) {
+  const bool classified = options.user != nullptr ? options.user->traits().labels == Labels::classes
+                                                  : options.problem != ProblemKind::synthetic;
+  return classified ? data.classes() : Classes();
 }
 
-Selection select_rows(const RunOptions& options, const DataFile& data, const std::string& split,
+Selection select_rows(const RunOptions& options, const DataSet& data, const std::string& split,
                       const Classes& classes) {
   const Index rows = data.split(split).rows;
   const Index wanted = split == "train" ? options.train_samples.value_or(rows) : rows;
-  if (wanted <= rows) return {split, wanted, classes};
+  if (wanted <= rows)
+    return {split, wanted, classes,
+            options.user != nullptr && options.user->traits().labels == Labels::numbers};
   throw input_error("--train-samples is {}, and {} has {} training rows. Ask for at most that many.", wanted,
                     data.name(), rows);
 }
@@ -36,10 +42,17 @@ std::unique_ptr<Task> make_task(const TaskInput& input) {
       return make_adversarial_task(input);
     case ProblemKind::auc:
       return make_auc_task(input);
+    case ProblemKind::user:
+      return make_user_task(input);
     case ProblemKind::synthetic:
       break;
   }
   return make_synthetic_task(input);
+}
+
+Vector checked_start(const std::vector<double>& x0, Index size) {
+  if (std::ssize(x0) == size) return to_vector(x0);
+  throw input_error("--x0 has {} entries, and this problem's x has {}. Give that many.", x0.size(), size);
 }
 
 Vector shared_start(const RunOptions& options, Index size) {

@@ -53,7 +53,7 @@ struct TaskInput {
   Communicator& communicator;
   const Kernels& kernels;
   const RunOptions& options;
-  DataFile& data;
+  DataSet& data;
   Selection selection;
   Index memory;  ///< For this split's rows, on each rank.
 
@@ -65,10 +65,10 @@ struct TaskInput {
 };
 
 /// The classes that a problem takes from its training set: none if it has no labels. Collective.
-Classes classes_for(const RunOptions& options, DataFile& data);
+Classes classes_for(const RunOptions& options, DataSet& data);
 
 /// All rows of a split, or the first `train_samples` of the training set.
-Selection select_rows(const RunOptions& options, const DataFile& data, const std::string& split,
+Selection select_rows(const RunOptions& options, const DataSet& data, const std::string& split,
                       const Classes& classes);
 
 /// Each checks what shapes and labels can tell, and then reads its rows. Collective, with agreed errors.
@@ -78,6 +78,7 @@ std::unique_ptr<Task> make_adversarial_task(const TaskInput& input);
 std::unique_ptr<Task> make_auc_task(const TaskInput& input);
 
 // For the tasks themselves.
+Vector checked_start(const std::vector<double>& x0, Index size);
 Vector shared_start(const RunOptions& options, Index size);
 std::vector<NamedTensor> tensors_of(const Network& network);
 

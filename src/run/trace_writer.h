@@ -6,7 +6,7 @@
 namespace cubimax {
 
 /// Writes trace.csv, flushed after every row.
-class TraceWriter final : public Observer {
+class TraceWriter final : public IterationObserver {
  public:
   /// Goes on after that iteration.
   TraceWriter(const std::filesystem::path& path, Index iteration, double& seconds);

@@ -25,18 +25,21 @@ void refuse_unfit(const Setting& setting) {
 
 }  // namespace
 
-StudyPlan::StudyPlan(Scaling scaling, std::vector<Setting> settings, Index warm_up) : scaling_(scaling) {
+StudyPlan::StudyPlan(Scaling scaling, std::vector<Setting> settings, Problem* user, Index warm_up)
+    : scaling_(scaling) {
   std::ranges::for_each(settings, refuse_unfit);
   settings.insert(
       settings.end(),
       {{"batch-rule", "fixed"}, {"output", "run"}, {"resume", "false"}, {"timing", std::to_string(warm_up)}});
-  const RunOptions given = parse_settings(settings);
+  if (user == nullptr) require_setting(settings, "problem");
+  require_setting(settings, "data");
+  const RunOptions given = parse_settings(settings, user);
   // Thinning does less work the better the model has become, which differs between the points.
   if (given.problem == ProblemKind::adversarial) settings.insert(settings.begin(), {"thinning", "0"});
 
   Communicator alone = Communicator::self();
   const DataFile data(alone, given.data, given.reading);
-  options_ = resolve_settings(settings, {data.split("train").sample_shape});
+  options_ = resolve_settings(settings, {data.split("train").sample_shape}, user);
   options_.data = std::filesystem::absolute(options_.data).string();
   rows_ = data.split("train").rows;
 

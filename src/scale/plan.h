@@ -12,7 +12,7 @@ class StudyPlan {
   /// Reads the data's header, and refuses settings under which the work isn't fixed. For weak scaling,
   /// batches and
   /// --train-samples are for each rank.
-  StudyPlan(Scaling scaling, std::vector<Setting> settings, Index warm_up);
+  StudyPlan(Scaling scaling, std::vector<Setting> settings, Problem* user, Index warm_up);
 
   /// Those of one solve, but for its output. Refuses a rank count that the data is too small for.
   RunOptions options_at(Index ranks) const;

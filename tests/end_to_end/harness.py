@@ -24,12 +24,12 @@ def launcher(ranks):
     return [os.environ.get("MPIEXEC", "mpirun"), "-n", str(ranks)] if ranks > 1 else []
 
 
-def run(words, status=0, **options):
+def run(words, status=0, timeout=300, **options):
     done = subprocess.run(
         [str(word) for word in words],
         capture_output=True,
         text=True,
-        timeout=300,
+        timeout=timeout,
         check=False,
         stdin=subprocess.DEVNULL,
         **options,
@@ -38,14 +38,14 @@ def run(words, status=0, **options):
     return done
 
 
-def cubimax(*words, ranks=1, status=0, **options):
-    return run([*launcher(ranks), COMMAND, *words], status, **options)
+def cubimax(*words, ranks=1, status=0, program=COMMAND, **options):
+    return run([*launcher(ranks), program, *words], status, **options)
 
 
-def refused(*words, naming, ranks=1, status=2, **options):
+def refused(*words, naming, ranks=1, status=2, program=COMMAND, **options):
     """Checks that every rank exits with the status, after one message that has all the given words."""
     report_status = ["sh", "-c", '"$0" "$@"; echo "status $?"']
-    done = run([*launcher(ranks), *report_status, COMMAND, *words], **options)
+    done = run([*launcher(ranks), *report_status, program, *words], **options)
     assert done.stdout.count(f"status {status}") == ranks, done.stdout + done.stderr
     messages = [line for line in done.stderr.splitlines() if line.startswith("cubimax: ")]
     assert len(messages) == 1, done.stderr

@@ -1,26 +1,105 @@
-"""What `cmake --install` gives, used from elsewhere."""
+"""The three ways to get cubimax, each used from outside the checkout."""
 
+import shutil
+import tempfile
 from pathlib import Path
 
-from harness import BUILD, cubimax, run
+import pytest
+from harness import BUILD, SOURCE, Run, run
 
-CONSUMER = """cmake_minimum_required(VERSION 3.21)
+FETCHING = """cmake_minimum_required(VERSION 3.21)
 project(consumer CXX)
-find_package(cubimax REQUIRED)
-add_executable(consumer main.cc)
-target_link_libraries(consumer cubimax::cubimax)
+include(FetchContent)
+FetchContent_Declare(cubimax GIT_REPOSITORY "{url}" GIT_TAG main)
+FetchContent_MakeAvailable(cubimax)
+add_executable(saddle saddle.cc)
+target_link_libraries(saddle cubimax::cubimax)
 """
 
 
-def test_a_moved_install_solves_and_links(synthetic):
+@pytest.fixture(autouse=True)
+def _outside(monkeypatch):
+    with tempfile.TemporaryDirectory() as folder:
+        monkeypatch.chdir(folder)
+        yield
+
+
+def expect_no_way_back(prefix):
+    for path in [prefix / "bin/cubimax", *prefix.glob("lib*/**/libcubimax.so")]:
+        assert str(BUILD) not in run(["ldd", path]).stdout + run(["readelf", "-d", path]).stdout
+    for path in prefix.glob("**/*.cmake"):
+        assert all(str(folder) not in path.read_text() for folder in [SOURCE, BUILD])
+
+
+def test_the_examples_build_and_pass_against_a_moved_install():
     run(["cmake", "--install", BUILD, "--prefix", Path("first").absolute()])
     prefix = Path("first").rename("moved").absolute()
-    assert "converged" in run([prefix / "bin/cubimax", "solve", *synthetic, "--output", "run"]).stdout
+    expect_no_way_back(prefix)
+    shutil.copytree(SOURCE / "drivers/examples", "examples")
+    run(["cmake", "-S", "examples", "-B", "build", f"-DCMAKE_PREFIX_PATH={prefix}"])
+    run(["cmake", "--build", "build"])
+    run(["ctest", "--test-dir", "build", "--output-on-failure", "--no-tests=error"])
+    words = ["solve", "--problem", "synthetic", "--data", "build/synthetic.h5", "--output", "run"]
+    assert "converged" in run([prefix / "bin/cubimax", *words]).stdout
+    assert "H5" not in run(["nm", "-D", "--defined-only", next(prefix.glob("lib*/**/libcubimax.so"))]).stdout
 
-    Path("CMakeLists.txt").write_text(CONSUMER)
-    Path("main.cc").write_text(
-        "#include <cubimax/version.h>\n#include <cstdio>\nint main() { std::puts(cubimax::version()); }\n"
+
+def test_fetch_content_builds_the_library_and_not_its_tests(synthetic):
+    for name in ["cmake", "drivers", "include", "src", "tests"]:
+        shutil.copytree(SOURCE / name, f"origin/{name}")
+    shutil.copy(SOURCE / "CMakeLists.txt", "origin")
+    git = [
+        "git",
+        "-C",
+        "origin",
+        "-c",
+        "user.name=test",
+        "-c",
+        "user.email=test@localhost",
+        "-c",
+        "commit.gpgsign=false",
+    ]
+    for words in [["init", "-b", "main"], ["add", "."], ["commit", "-m", "All"]]:
+        run([*git, *words])
+    Path("CMakeLists.txt").write_text(FETCHING.format(url=Path("origin").absolute().as_uri()))
+    shutil.copy(SOURCE / "drivers/examples/saddle.cc", ".")
+    # Without optimisation it builds several times sooner.
+    run(["cmake", "-S", ".", "-B", "build", "-DCMAKE_BUILD_TYPE=None"])
+    run(["cmake", "--build", "build", "--parallel", 2], timeout=800)
+    assert not list(Path("build").glob("**/unit_tests*"))
+    assert "converged" in run(["build/saddle", "solve", *synthetic[2:], "--output", "run"]).stdout
+
+
+@pytest.mark.skipif(not shutil.which("dpkg-shlibdeps"), reason="this is not a Debian system")
+def test_the_debian_package_has_its_dependencies_and_trains():
+    run(["cpack", "--config", BUILD / "CPackConfig.cmake", "-B", "."])
+    (package,) = Path().glob("*.deb")
+    depends = run(["dpkg-deb", "--field", package, "Depends"]).stdout
+    assert all(name in depends for name in ["openmpi-bin", "libhdf5", "libhwy", "libboost-program-options", "libfmt"])
+    assert "simgrid" not in depends
+    run(["dpkg-deb", "--extract", package, "root"])
+    prefix = Path("root/usr").absolute()
+    expect_no_way_back(prefix)
+    command, manual = prefix / "bin/cubimax", (prefix / "share/man/man1/cubimax.1").read_text()
+    listed = run([command, "--help"]).stdout.split("--help:\n")[1].split("\n\n")[0]
+    assert all(line.split()[0] in manual for line in listed.splitlines())
+
+    fashion = sorted(Path("/usr/share/datasets/fashion-mnist").glob("t10k-*"))
+    run([command, "import", *fashion, "--output", "data.h5"])
+    run(
+        [
+            command,
+            "solve",
+            "--problem",
+            "adversarial",
+            "--data",
+            "data.h5",
+            "--train-samples",
+            2000,
+            "--max-epochs",
+            5,
+            "--output",
+            "run",
+        ]
     )
-    run(["cmake", "-S", ".", "-B", "consumer", f"-DCMAKE_PREFIX_PATH={prefix}"])
-    run(["cmake", "--build", "consumer"])
-    assert "cubimax " + run(["consumer/consumer"]).stdout == cubimax("--version").stdout
+    assert Run("run").summary["phi"] < 1

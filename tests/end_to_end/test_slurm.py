@@ -6,7 +6,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from harness import COMMAND, SOURCE, Run, cubimax, refused, run, solve
+from harness import BUILD, COMMAND, SOURCE, Run, cubimax, refused, run, solve
 from processes import traced, wait_until
 from slurm import ask, cluster, daemon
 
@@ -94,6 +94,13 @@ def test_a_study_runs_in_one_allocation(synthetic, kind):
     finish(submit(kind, "--", "--ranks", "1,2", "--repeats", 1, "--output", RUN, "--", *synthetic))
     assert f"{kind} scaling, through slurm" in cubimax("info", RUN).stdout
     assert Run(f"{RUN}/ranks-2/run-1").summary["ranks"] == 2
+
+
+@pytest.mark.usefixtures("slurm")
+def test_the_scripts_run_a_users_own_program(synthetic, monkeypatch):
+    monkeypatch.setenv("CUBIMAX_COMMAND", str(BUILD / "examples/saddle"))
+    finish(submit("solve", "--ntasks=2", "--", *synthetic[2:], "--output", "run"))
+    assert (Run("run").summary["problem"], Run("run").summary["ranks"]) == ("saddle", 2)
 
 
 @pytest.mark.usefixtures("slurm")

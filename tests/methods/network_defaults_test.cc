@@ -41,7 +41,7 @@ TEST_F(NetworkDefaults, TheResultIsTheAverageThatObserversSee) {
 }
 
 TEST_F(NetworkDefaults, AnIterationAllocatesNothingOnceItsBuffersHaveTheirSize) {
-  struct Counter final : Observer {
+  struct Counter final : IterationObserver {
     void notify(const IterationRecord& record, const Vector& /*x*/) override {
       counts.at(record.iteration - 1) = allocations_so_far();
     }
@@ -53,7 +53,7 @@ TEST_F(NetworkDefaults, AnIterationAllocatesNothingOnceItsBuffersHaveTheirSize) 
     const auto method = make_method(options, setup_.envelope, {setup_.network.layouts()}, *setup_.kernels);
     Counter counter;
     const std::size_t before = allocations_so_far();
-    minimize(options, setup_.envelope, *method, setup_.x, std::array<Observer*, 1>{&counter});
+    minimize(options, setup_.envelope, *method, setup_.x, std::array<IterationObserver*, 1>{&counter});
     EXPECT_GT(counter.counts.front(), before);
     EXPECT_EQ(counter.counts.back(), counter.counts[30]);
   }

@@ -5,7 +5,7 @@
 
 namespace cubimax {
 
-struct History final : Observer {
+struct History final : IterationObserver {
   void notify(const IterationRecord& record, const Vector& x) override {
     records.push_back(record);
     points.push_back(x);
@@ -18,7 +18,7 @@ inline Outcome run_method(const SolverOptions& options, Envelope& envelope, cons
                           const std::vector<LayerLayout>& layers = {}) {
   const auto kernels = simd_kernels();
   const auto method = make_method(options, envelope, {layers}, *kernels);
-  const std::array<Observer*, 1> observers = {&history};
+  const std::array<IterationObserver*, 1> observers = {&history};
   return minimize(options, envelope, *method, x, observers);
 }
 

@@ -85,6 +85,10 @@ class Node {
 }  // namespace
 
 MpiSession::MpiSession() {
+  int running = 0;
+  MPI_Initialized(&running);
+  owner_ = running == 0;
+  if (!owner_) return;
   // Without a launcher, Open MPI would start a daemon that only spawning processes needs.
   setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
   // Lone processes would all share one scratch folder, which one may remove while another is making it.
@@ -93,10 +97,18 @@ MpiSession::MpiSession() {
   MPI_Init_thread(nullptr, nullptr, MPI_THREAD_FUNNELED, &provided);
 }
 
-MpiSession::~MpiSession() { MPI_Finalize(); }
+MpiSession::~MpiSession() {
+  int ended = 0;
+  if (owner_) MPI_Finalized(&ended);
+  if (owner_ && ended == 0) MPI_Finalize();
+}
 
 Communicator Communicator::world() { return Communicator(opaque(MPI_COMM_WORLD)); }
 Communicator Communicator::self() { return Communicator(opaque(MPI_COMM_SELF)); }
+
+Communicator Communicator::of(const void* mpi_comm) {
+  return Communicator(opaque(*static_cast<const MPI_Comm*>(mpi_comm)));
+}
 
 bool Communicator::is_simulated() {
 #ifdef CUBIMAX_SIMULATED

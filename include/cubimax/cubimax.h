@@ -1,0 +1,6 @@
+#pragma once
+
+#include "cubimax/command.h"
+#include "cubimax/formula.h"
+#include "cubimax/solve.h"
+#include "cubimax/version.h"

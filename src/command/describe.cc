@@ -1,0 +1,113 @@
+#include "command/describe.h"
+
+#include <cmath>
+#include <fstream>
+
+#include "base/text.h"
+#include "io/run_folder.h"
+#include "report/studies.h"
+
+namespace cubimax {
+namespace {
+
+std::string scale_text(const SplitInfo& split) {
+  if (split.scale_assumed) return ", divided by 255 (8-bit images with no scale attribute)";
+  if (split.scale == 1.0 / 255) return ", divided by 255";
+  return split.scale == 1 ? "" : fmt::format(", times {}", split.scale);
+}
+
+void describe_summary(const std::string& path, const StoredSummary& summary) {
+  const auto count = [&](const char* key) { return std::llround(summary.number(key)); };
+  const auto seconds = [&](const std::string& key) { return summary.number("seconds/" + key); };
+  const auto percent = [&](const char* key) {
+    return seconds("solve") > 0 ? 100 * seconds(key) / seconds("solve") : 0;
+  };
+
+  fmt::print("{}: {} by {}, on {} {}rank{}\n", path, summary.text("problem"), summary.text("method"),
+             count("ranks"), summary.flag("simulated") ? "simulated " : "", count("ranks") == 1 ? "" : "s");
+  fmt::print("  status     {}, after {} iterations ({:.2f} epochs)\n", summary.text("status"),
+             count("iterations"), summary.number("epochs"));
+  if (count("phi_samples") > 0) {
+    fmt::print("  training   Φ {:.9g}, gradient norm {:.3g}, on {} rows\n", summary.number("phi"),
+               summary.number("gradient_norm"), count("phi_samples"));
+  }
+  if (summary.numbers.contains("test/accuracy")) {
+    fmt::print("  test       Φ {:.6g}, clean accuracy {:.4f}, robust accuracy {:.4f}\n",
+               summary.number("test/phi"), summary.number("test/accuracy"),
+               summary.number("test/robust_accuracy"));
+  } else if (summary.numbers.contains("test/auc") && std::isnan(summary.number("test/auc"))) {
+    fmt::print("  test       no AUC, which needs rows of both classes and finite scores\n");
+  } else if (summary.numbers.contains("test/auc")) {
+    fmt::print("  test       Φ {:.9g}, AUC {:.5f}\n", summary.number("test/phi"), summary.number("test/auc"));
+  } else if (summary.numbers.contains("test/phi")) {
+    fmt::print("  test       Φ {:.9g}\n", summary.number("test/phi"));
+  }
+  fmt::print("  work       {} gradients and {} Hessian-vector products of one sample\n",
+             count("gradient_samples"), count("hvp_samples"));
+  if (count("nonconcave_samples") > 0) {
+    fmt::print("  concavity  {} of {} Hessian samples were not concave in y, and were damped\n",
+               count("nonconcave_samples"), count("examined_samples"));
+  }
+  fmt::print("  solve      {:.2f} s: compute {:.0f}%, communication {:.0f}%, serial {:.0f}%\n",
+             seconds("solve"), percent("compute"), percent("communication"), percent("serial"));
+  if (summary.numbers.contains("seconds/stalled") && seconds("stalled") > 0) {
+    fmt::print("  streaming  {:.0f}% of the solve waited for rows\n", percent("stalled"));
+  }
+  fmt::print("  besides    I/O {:.2f} s, evaluation {:.2f} s\n", seconds("io"), seconds("evaluation"));
+}
+
+}  // namespace
+
+void describe_data(const std::string& path, const DataOptions& options) {
+  constexpr std::size_t kShownClasses = 20;
+  Communicator alone = Communicator::self();
+  DataFile data(alone, path, options);
+  const bool numbers = data.has_split("train") && data.split("train").numeric_labels;
+  Classes classes =
+      data.has_split("train") && data.split("train").labelled() && !numbers ? data.classes() : Classes();
+
+  fmt::print("{}\n", path);
+  for (const SplitInfo& split : data.splits()) {
+    fmt::print("  {:9}{} rows of {} {}{}{}{}\n", split.name, split.rows, join(split.sample_shape, "x"),
+               split.type, split.nonzeros ? fmt::format(", sparse with {} nonzeros", *split.nonzeros) : "",
+               scale_text(split), split.labelled() ? "" : ", no labels");
+    if (!split.origin().empty()) fmt::print("           from {}\n", split.origin());
+  }
+  if (numbers) fmt::print("  labels   numbers\n");
+  const std::size_t count = classes.size();
+  if (count > kShownClasses) {
+    classes.resize(kShownClasses);
+    classes.emplace_back("...");
+  }
+  if (count > 0)
+    fmt::print("  classes  {}: {}{}\n", count, join(classes, ", "), count == 2 ? " (positive)" : "");
+}
+
+void describe_study(const std::string& path) {
+  const StudyRecord study = StudyFolder(path).read();
+  const auto rows = study_cells(study);
+  std::vector<std::size_t> widths(rows.front().size());
+  for (const auto& row : rows) {
+    for (std::size_t j = 0; j < row.size(); ++j) widths[j] = std::max(widths[j], row[j].size() + 2);
+  }
+  fmt::print("{}\n", study_title(study));
+  for (const auto& row : rows) {
+    for (std::size_t j = 0; j < row.size(); ++j) fmt::print("{:>{}}", row[j], widths[j]);
+    fmt::print("\n");
+  }
+  fmt::print("{}\n", study_footnote(study));
+}
+
+void describe_run(const std::string& path) {
+  const RunFolder folder(path);
+  folder.require_run();
+  if (const std::optional<StoredSummary> summary = folder.read_summary()) {
+    return describe_summary(path, *summary);
+  }
+  std::ifstream trace(folder.trace());
+  const Index lines = std::count(std::istreambuf_iterator<char>(trace), {}, '\n');
+  fmt::print("{}: still running or cut off, after {} iterations{}\n", path, std::max<Index>(0, lines - 1),
+             folder.has_checkpoint() ? ", with a checkpoint" : "");
+}
+
+}  // namespace cubimax

@@ -1,0 +1,29 @@
+#include <filesystem>
+
+#include "command/command_line.h"
+#include "command/describe.h"
+#include "command/reading_options.h"
+#include "scale/study_folder.h"
+
+namespace cubimax {
+
+void run_info(Communicator& communicator, const Arguments& arguments, Problem* /*user*/) {
+  CommandLine line("info", "DATA.h5|RUN|STUDY",
+                   "Describes a data set, a scaling study, or a run's result and where its time went.",
+                   "cubimax info mnist.h5");
+  line.expect_operands("a data set or a run folder", 1, 1);
+  add_reading_options(line);
+  if (!line.parse(communicator, arguments)) return;
+
+  communicator.on_root([&] {
+    const std::string& path = line.operands().front();
+    std::error_code ignored;
+    if (StudyFolder(path).is_study()) return describe_study(path);
+    if (std::filesystem::is_directory(path, ignored)) return describe_run(path);
+    RunOptions options;
+    apply_settings(reading_settings(line), options);
+    describe_data(path, options.reading);
+  });
+}
+
+}  // namespace cubimax

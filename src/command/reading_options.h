@@ -1,0 +1,26 @@
+#pragma once
+
+#include "command/command_line.h"
+#include "run/option_table.h"
+
+// The options of `solve` on reading a data set, for the other commands that read one.
+
+namespace cubimax {
+
+inline void add_reading_options(CommandLine& line) {
+  for (const OptionSpec& spec : option_table()) {
+    if (spec.group == kReadingGroup)
+      line.add(spec.name, spec.binding.placeholder, spec.full_help(), spec.group);
+  }
+}
+
+inline std::vector<Setting> reading_settings(const CommandLine& line) {
+  std::vector<Setting> settings;
+  for (const OptionSpec& spec : option_table()) {
+    if (spec.group == kReadingGroup && line.has(spec.name))
+      settings.push_back({spec.name, line.value_or(spec.name, "")});
+  }
+  return settings;
+}
+
+}  // namespace cubimax

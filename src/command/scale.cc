@@ -1,0 +1,153 @@
+#include <unistd.h>
+
+#include <fstream>
+
+#include "command/describe.h"
+#include "command/solve_line.h"
+#include "io/file_lock.h"
+#include "io/files.h"
+#include "io/ini.h"
+#include "scale/launch.h"
+#include "scale/plan.h"
+
+namespace cubimax {
+namespace {
+
+std::vector<std::string> launcher_names() { return {"mpirun", "slurm", "simgrid"}; }
+
+CommandLine scale_line() {
+  CommandLine line(
+      "scale", "strong|weak --ranks 1,2,4 --output STUDY [options] -- <solve options>",
+      "Times one solve at each rank count, and writes the table STUDY/scaling.csv, which `report` plots.\n"
+      "The work is fixed: --max-iterations (default 20) with fixed batches. For weak scaling, --batch,\n"
+      "--hessian-batch and --train-samples are for each rank. The same command goes on with a study.",
+      "cubimax scale strong --ranks 1,2,4 --output study -- --problem adversarial --data mnist.h5 --batch "
+      "1024");
+  line.expect_operands("the kind of scaling: strong or weak", 1, 1);
+  line.add("ranks", "N,N", "The rank counts (required)");
+  line.add("output", "STUDY", "The folder for the study (required)");
+  line.add("repeats", "N", "The runs at each rank count (default 3)");
+  line.add("warm-up", "N", "Iterations of each run before those that are timed (default 2)");
+  line.add("launcher", "NAME", "mpirun (default), slurm or simgrid");
+  line.add("launcher-options", "WORDS",
+           "For mpirun, srun or smpirun, as in --launcher-options='--mpi=pmi2 --exclusive' (default for "
+           "srun: --mpi=pmix)");
+  line.add("overwrite", "", "Discard the study's earlier runs");
+  line.add("bandwidth", "GBPS", "Of each node's link, in Gb/s (default 100)", "The simulated cluster");
+  line.add("latency", "US", "From node to node, in microseconds (default 1)", "The simulated cluster");
+  return line;
+}
+
+Launch launch_of(const CommandLine& line) {
+  Launch launch{.launcher = line.choice<Launcher>("launcher", launcher_names()).value_or(Launcher::mpirun),
+                .program = std::filesystem::read_symlink("/proc/self/exe")};
+  const std::string options = line.value_or("launcher-options", "");
+  for (const std::string_view word : split(options, ' ')) {
+    if (!word.empty()) launch.options.emplace_back(word);
+  }
+  if (launch.launcher != Launcher::simgrid) {
+    line.refuse({"bandwidth", "latency"}, "--launcher simgrid");
+    return launch;
+  }
+  launch.gigabits = line.number<double>("bandwidth", kPositive).value_or(launch.gigabits);
+  launch.microseconds = line.number<double>("latency", kNonNegative).value_or(launch.microseconds);
+  launch.program.replace_filename("cubimax-simgrid");
+  if (access(launch.program.c_str(), R_OK) == 0) return launch;
+  throw input_error(
+      "--launcher simgrid: {} is missing. Build cubimax where SimGrid is installed, with a serial HDF5.",
+      launch.program.string());
+}
+
+/// All that the runs of one study must have in common.
+std::string definition_of(const CommandLine& line, const Launch& launch, const StudyPlan& plan) {
+  std::string text = ini_line("format-version", std::to_string(kFormatVersion)) +
+                     ini_line("scaling", line.operands().front()) +
+                     ini_line("launcher", launcher_names()[static_cast<std::size_t>(launch.launcher)]) +
+                     ini_line("launcher-options", join(launch.options, " "));
+  if (launch.launcher == Launcher::simgrid) {
+    text += ini_line("bandwidth", format_number(launch.gigabits)) +
+            ini_line("latency", format_number(launch.microseconds));
+  }
+  const std::string options = to_ini(plan.options_at(1));
+  return text + options.substr(options.find('\n') + 1);
+}
+
+/// With the solve's own message, if its log has one.
+Error failure_of(const RunFolder& run, Index ranks, int status) {
+  constexpr std::string_view kPrefix = "cubimax: ";
+  std::string cause = fmt::format("its launcher ended with status {}.", status);
+  std::ifstream log(log_of(run));
+  for (std::string text; std::getline(log, text);) {
+    if (text.starts_with(kPrefix)) cause = text.substr(kPrefix.size());
+  }
+  const bool known = status == 2 || status == 3 || status == 75;
+  return {
+      known ? static_cast<ExitStatus>(status) : ExitStatus::other,
+      fmt::format("the run on {} failed: {} See {}.", counted(ranks, "rank"), cause, log_of(run).string())};
+}
+
+void run_study(const CommandLine& line, const std::vector<Setting>& settings, Problem* user,
+               const std::function<bool()>& must_stop) {
+  const std::string& kind = line.operands().front();
+  if (kind != "strong" && kind != "weak")
+    throw input_error("\"{}\" is no kind of scaling. Give strong or weak.", kind);
+  constexpr Domain kRanks{"a list with commas of whole numbers from 1 to 1e6",
+                          [](double ranks) { return ranks >= 1 && ranks <= 1e6; }};
+  line.required("ranks");
+  const auto counts = line.number<std::vector<Index>>("ranks", kRanks).value_or(std::vector<Index>());
+  const Index repeats = line.number<Index>("repeats", kPositiveCount).value_or(3);
+  const StudyFolder study(line.required("output"));
+  if (user != nullptr && line.one_of("launcher", launcher_names()) == "simgrid") {
+    throw input_error("--launcher simgrid: simulates only the built-in problems. Give mpirun or slurm.");
+  }
+  const Launch launch = launch_of(line);
+  const StudyPlan plan(kind == "weak" ? Scaling::weak : Scaling::strong, settings, user,
+                       line.number<Index>("warm-up", kPositiveCount).value_or(2));
+  for (const Index ranks : counts) plan.options_at(ranks);
+
+  if (!line.has("overwrite")) study.check_own();
+  make_folder(study.path());
+  const FileLock lock(study.lock());
+  study.begin(definition_of(line, launch, plan), line.has("overwrite"));
+  // The points take turns, so that a drift in the machine's speed meets them all.
+  // A simulation's run 0 only measures the pieces of work for the others.
+  const Index first = launch.launcher == Launcher::simgrid ? 0 : 1;
+  for (Index turn = first * std::ssize(counts); turn < (repeats + 1) * std::ssize(counts); ++turn) {
+    const Index ranks = counts[turn % std::ssize(counts)];
+    const Index repeat = turn / std::ssize(counts);
+    if (study.finished_run(ranks, repeat)) continue;
+    fmt::print("Run {} of {} on {}\n", repeat, repeats,
+               counted(ranks, launch.launcher == Launcher::simgrid ? "simulated rank" : "rank"));
+    std::fflush(stdout);
+    make_folder(study.point(ranks));
+    write_text(study.point(ranks) / "solve.ini", to_ini(plan.options_at(ranks)));
+    const int status = must_stop() ? 0 : launch.run(study, ranks, repeat, must_stop);
+    study.write_table(kind == "weak");
+    if (study.finished_run(ranks, repeat)) continue;
+    if (!must_stop() && status != 75) throw failure_of(study.run(ranks, repeat), ranks, status);
+    throw Error(ExitStatus::interrupted,
+                fmt::format("stopped by a signal. The same command goes on with {}.", study.path().string()));
+  }
+  study.write_table(kind == "weak");
+  describe_study(study.path());
+}
+
+}  // namespace
+
+void run_scale(Communicator& communicator, const Arguments& arguments, Problem* user) {
+  const auto dashes = std::ranges::find(arguments, "--");
+  CommandLine line = scale_line();
+  CommandLine solve = solve_line(user);
+  if (!line.parse(communicator, {arguments.begin(), dashes})) return;
+  if (!solve.parse(communicator, {dashes == arguments.end() ? dashes : dashes + 1, arguments.end()})) return;
+  communicator.on_root([&] {
+    if (communicator.size() > 1 || std::getenv("OMPI_COMM_WORLD_SIZE") != nullptr) {
+      throw input_error("scale starts its own ranks. Run it without mpirun or srun.");
+    }
+    if (dashes == arguments.end())
+      throw input_error("the options of the solve are missing. Give them after a --.");
+    run_study(line, settings_of(solve, user), user, [&] { return communicator.is_flagged(); });
+  });
+}
+
+}  // namespace cubimax

@@ -1,0 +1,50 @@
+#include "io/data_set.h"
+
+#include "base/text.h"
+#include "parallel/partition.h"
+
+namespace cubimax {
+
+std::string SplitInfo::origin() const {
+  const std::string own = "/" + name + "/";
+  if (paths.features == own + "features" && (!labelled() || paths.labels == own + "labels") && !turned &&
+      !channels_moved) {
+    return "";
+  }
+  return fmt::format("{}{}{}{}{}", paths.features, turned ? " (a sample in each column)" : "",
+                     channels_moved ? " (channels last)" : "", labelled() ? ", labelled by " : "",
+                     paths.labels);
+}
+
+bool DataSet::has_split(const std::string& split) const {
+  return std::ranges::find(splits_, split, &SplitInfo::name) != splits_.end();
+}
+
+const SplitInfo& DataSet::split(const std::string& split) const {
+  const auto found = std::ranges::find(splits_, split, &SplitInfo::name);
+  if (found != splits_.end()) return *found;
+  throw input_error(
+      "{}: has no rows at /{}/features. Store them there, or name their array with --{}features.", name(),
+      split, split == "test" ? "test-" : "");
+}
+
+Range DataSet::rows_of(int rank, Index rows) const {
+  return Partition(rows, communicator_.size(), fixed_blocks_).rows_of(rank);
+}
+
+Classes DataSet::all_classes(const ClassCollector& own, const std::string& where) {
+  const std::string between(1, '\0');
+  const auto collected = [&](const std::string& spellings) {
+    ClassCollector collector(where);
+    for (const std::string_view spelling : cubimax::split(spellings, between.front())) {
+      if (!spelling.empty()) collector.add(spelling);
+    }
+    return collector;
+  };
+  const auto merge = [&](const std::string& first, const std::string& second) {
+    return join(collected(first + between + second).spellings(), between);
+  };
+  return collected(communicator_.merged(join(own.spellings(), between), merge)).sorted();
+}
+
+}  // namespace cubimax

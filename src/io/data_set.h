@@ -1,0 +1,83 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "io/array_search.h"
+#include "io/classes.h"
+#include "io/shard.h"
+#include "parallel/communicator.h"
+
+namespace cubimax {
+
+struct SplitInfo {
+  std::string name;  ///< "train" or "test"
+  SplitPaths paths;
+  Index rows = 0;
+  std::vector<Index> sample_shape;
+  std::string type;
+  std::optional<Index> nonzeros;  ///< Empty if it is dense.
+  double scale = 1;
+  bool scale_assumed = false;   ///< 8-bit images without the attribute, divided by 255.
+  bool numeric_labels = false;  ///< The file says that they are values, and no classes.
+  bool turned = false;          ///< The file has a sample in each column.
+  bool channels_moved = false;  ///< The file has [H, W, C], and `sample_shape` is [C, H, W].
+
+  bool labelled() const { return !paths.labels.empty(); }
+  /// Where its arrays were found and how they are read, as far as that isn't cubimax's own way.
+  std::string origin() const;
+};
+
+/// A split's first rows, with labels as positions in `classes`, or as `numbers`. Without either they aren't
+/// read.
+struct Selection {
+  std::string split;
+  Index rows = 0;
+  Classes classes;
+  bool numbers = false;
+};
+
+/// Splits of rows, of which each rank reads its own. All that reads rows is collective, and its errors are
+/// agreed.
+class DataSet {
+ public:
+  virtual ~DataSet() = default;
+
+  virtual const std::string& name() const = 0;
+  const std::vector<SplitInfo>& splits() const { return splits_; }
+  bool has_split(const std::string& split) const;
+  const SplitInfo& split(const std::string& split) const;
+
+  /// Reads images that are stored as [H, W, C], with up to four channels, as [C, H, W].
+  virtual void move_channels_first() {}
+  /// Shards the rows by so many blocks, as in Partition.
+  void fix_blocks(Index blocks) { fixed_blocks_ = blocks; }
+
+  /// The names that the training labels have, or else their distinct values in order.
+  virtual Classes classes() = 0;
+  /// The rows of each class.
+  virtual std::vector<Index> class_sizes(const Selection& selection) = 0;
+  /// What the largest of the ranks' shards would take of --memory.
+  virtual Index shard_bytes(const Selection& selection) = 0;
+  /// This rank's shard, streamed if it exceeds `memory`. Rows are checked as they are read.
+  virtual Shard read(const Selection& selection, Index memory, std::uint64_t seed) = 0;
+  /// A checksum of a few evenly spaced rows, which costs little on a set of any size.
+  virtual std::uint32_t sample_checksum(const Selection& selection) = 0;
+
+ protected:
+  explicit DataSet(Communicator& communicator) : communicator_(communicator) {}
+
+  Range rows_of(int rank, Index rows) const;
+  Range own_rows(Index rows) const { return rows_of(communicator_.rank(), rows); }
+  /// The classes that any rank has collected.
+  Classes all_classes(const ClassCollector& own, const std::string& where);
+
+  Communicator& communicator_;
+  std::vector<SplitInfo> splits_;
+
+ private:
+  Index fixed_blocks_ = 0;
+};
+
+}  // namespace cubimax

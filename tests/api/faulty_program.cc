@@ -1,0 +1,29 @@
+// A user's program that goes wrong on request.
+#include <cubimax/cubimax.h>
+
+#include <stdexcept>
+
+struct Faulty {
+  std::string fault = "none";
+  double beyond = 0.5;  ///< The fault shows once x has come this far.
+  cubimax::Index y_size = 1;
+
+  template <class T>
+  T operator()(cubimax::Vec<T> x, cubimax::Vec<T> y, const cubimax::Sample& sample) const {
+    const bool now = sample.row == 17 && x[0] >= beyond;
+    if (now && fault == "throw") throw std::runtime_error("out of cheese");
+    if (now && fault == "nan") return log(-x[0] - 1);
+    const double sign = fault == "convex" ? 1 : -1;
+    return (x[0] - 3) * (x[0] - 3) + sample.features[0] * x[0] * y[0] + sign * y[0] * y[0];
+  }
+  cubimax::Dimensions dimensions(const cubimax::DataInfo& /*data*/) const { return {1, y_size}; }
+  std::vector<cubimax::Parameter> parameters() {
+    return {{"fault", &fault, ""}, {"beyond", &beyond, ""}, {"y-size", &y_size, ""}};
+  }
+};
+
+int main(int argc, char** argv) {
+  return cubimax::run_command(
+      argc, argv,
+      cubimax::Formula(Faulty{}, {.name = "faulty", .y_per_sample = std::getenv("OWN_Y") != nullptr}));
+}

@@ -1,0 +1,132 @@
+"""Users' own programs, with the whole command line."""
+
+import json
+import os
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from harness import BUILD, METHODS, RANKS, SOURCE, Run, cubimax, refused, solve, write_data
+
+SADDLE, REGRESSION, FAULTY = (
+    {"program": BUILD / "examples" / name} for name in ["saddle", "robust_regression", "faulty_program"]
+)
+
+
+@pytest.mark.parametrize("ranks", RANKS)
+def test_the_formula_leaves_the_saddle_for_the_built_in_minimiser(synthetic, ranks):
+    words = [*synthetic[2:], "--x0", "0,0,0", "--tolerance", 1e-9]
+    own, built_in = solve(*words, ranks=ranks, **SADDLE), solve(*synthetic[:2], *words, output="built-in")
+    assert own.summary["problem"] == "saddle"
+    assert np.allclose(own.x, built_in.x, rtol=0, atol=1e-7)
+    assert own.distance_to_minimiser() < 1e-7
+
+
+def regression_data():
+    generator = np.random.default_rng(0)
+    features = generator.normal(size=(400, 3))
+    labels = features @ [1, -2, 0.5] + 3 + generator.normal(size=400)
+    write_data("data.h5", (features, labels), (features[:50] + 1, labels[:50]))
+    return features, labels
+
+
+def worst_case(x, features, labels, price):
+    return np.mean((features @ x[:-1] + x[-1] - labels) ** 2) * price / (price - x[:-1] @ x[:-1])
+
+
+@pytest.mark.parametrize("ranks", RANKS)
+def test_robust_regression_minimises_its_closed_form(ranks):
+    """Least squares would have ‖w‖² above the price, where the worst case has no bound."""
+    features, labels = regression_data()
+    run = solve("--data", "data.h5", "--price", 4, "--tolerance", 1e-8, "--eta", 100, ranks=ranks, **REGRESSION)
+    assert run.summary["status"] == "converged"
+    assert run.summary["phi"] == pytest.approx(worst_case(run.x, features, labels, 4), rel=1e-10)
+    assert run.summary["test"]["phi"] == pytest.approx(worst_case(run.x, features[:50] + 1, labels[:50], 4), rel=1e-10)
+    for step in 1e-5 * np.vstack([np.eye(4), -np.eye(4)]):
+        assert worst_case(run.x + step, features, labels, 4) > run.summary["phi"]
+    assert json.loads(cubimax("evaluate", "run", **REGRESSION).stdout) == pytest.approx(run.summary["test"])
+    certificate = json.loads(cubimax("certify", "run", ranks=ranks, **REGRESSION).stdout)
+    assert certificate["verdict"] == "local-minimax"
+    assert certificate["max_inner_eigenvalue"] == pytest.approx(2 * (run.x[:-1] @ run.x[:-1] - 4))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_takes_a_y_per_sample(method):
+    regression_data()
+    words = ["--data", "data.h5", "--price", 50, "--max-iterations", 300]
+    words += ["--learning-rate", 0.1] if method in ["gda", "adam", "tgda", "fr", "gdn"] else []
+    best = solve(*words[:4], output="best", **REGRESSION)
+    assert solve(*words, "--method", method, **REGRESSION).summary["phi"] < 1.05 * best.summary["phi"]
+
+
+def test_own_options_are_in_the_help_the_config_the_checkpoint_and_a_study():
+    regression_data()
+    text = cubimax("solve", "--help", **REGRESSION).stdout
+    assert all(part in text for part in ["Usage: robust_regression solve", "--price", "(default 10)"])
+    assert "--hidden" not in text
+    words = ["--data", "data.h5", "--price", 7, "--reproducible", "--memory", "1M"]
+    solve(*words, "--max-iterations", 3, ranks=2, **REGRESSION)
+    refused("solve", "--resume", "--output", "run", "--price", 8, naming=["--price", "7", "8"], **REGRESSION)
+    refused("solve", *words[:2], "--price", "high", "--output", "other", naming=["--price", "a number"], **REGRESSION)
+    first, again = Run("run"), solve("--config", "run/config.ini", output="again", ranks=3, **REGRESSION)
+    assert first.x.tobytes() == again.x.tobytes()
+    assert solve("--resume", "--max-iterations", 500, **REGRESSION).summary["status"] == "converged"
+    assert solve(*words[:4], "--memory", "8K", output="streamed", **REGRESSION).x == pytest.approx(
+        Run("run").x, abs=1e-5
+    )
+    cubimax("scale", "strong", "--ranks", "1,2", "--repeats", 1, "--output", "study", "--", *words, **REGRESSION)
+    cubimax("report", "run", "study", "--output", "page.html", **REGRESSION)
+    assert "price" in Path("page.html").read_text()
+    refused("evaluate", "run", naming=["config.ini", "price"])
+
+
+def test_numeric_labels_are_imported_as_they_are():
+    Path("train.csv").write_text("a;y\n1;0,5\n2;-7,25\n")
+    Path("test.csv").write_text("a,y\n1,1e3\n")
+    assert (
+        "numbers"
+        in cubimax("import", "train.csv", "--test", "test.csv", "--numeric-labels", "--output", "data.h5").stdout
+    )
+    Path("in.svm").write_text("0.5 1:1 2:1\n-7.25 1:2 2:1\n")
+    cubimax("import", "in.svm", "--numeric-labels", "--output", "sparse.h5")
+    with h5py.File("data.h5") as dense, h5py.File("sparse.h5") as sparse:
+        assert [*dense["train/labels"], *dense["test/labels"], *sparse["train/labels"]] == [
+            0.5,
+            -7.25,
+            1000,
+            0.5,
+            -7.25,
+        ]
+    refused("solve", "--data", "sparse.h5", "--output", "run", naming=["sparse.h5", "must be dense"], **REGRESSION)
+    cubimax("import", SOURCE / "data/wells.csv", "--output", "wells.h5")
+    refused("solve", "--data", "wells.h5", "--output", "run", naming=['"safe"', "not a number"], **REGRESSION)
+
+
+@pytest.fixture(params=["shared", "own"])
+def faulty(request):
+    write_data("data.h5", (np.ones((20, 1)), np.zeros(20)))
+    return {**FAULTY, "env": {**os.environ, **({"OWN_Y": "1"} if request.param == "own" else {})}}
+
+
+@pytest.mark.parametrize("ranks", RANKS)
+@pytest.mark.parametrize(("fault", "status", "word"), [("throw", 1, "out of cheese"), ("nan", 3, "NaN")])
+def test_a_fault_on_one_rank_is_one_error_that_names_the_sample(faulty, fault, status, word, ranks):
+    words = ["--data", "data.h5", "--method", "gda", "--checkpoint-every", 0, "--fault", fault, "--output", "run"]
+    refused("solve", *words, naming=["row 17", word], status=status, ranks=ranks, **faulty)
+    run = Run("run")
+    assert (run.summary["status"], len(run.trace) > 3) == ("failed", True)
+    with h5py.File("run/checkpoint.h5") as checkpoint:
+        assert checkpoint["state/ledger.iterations"][0] == len(run.trace)
+
+
+def test_an_unfit_problem_is_refused_before_solving(faulty):
+    words = ["solve", "--data", "data.h5", "--output", "run"]
+    refused(*words, "--fault", "convex", naming=["not strongly concave"], ranks=2, **faulty)
+    refused(*words, "--y-size", 2, naming=["not strongly concave"], **faulty)
+    refused(*words, "--y-size", 0, naming=["dimensions", "y = 0"], **faulty)
+    refused(*words, "--x0", "1,2", naming=["--x0 has 2"], **faulty)
+    refused(*words, "--problem", "auc", naming=["faulty"], **faulty)
+    assert not Path("run").exists()
+    assert "match" in cubimax("check", "--data", "data.h5", **faulty).stdout
+    assert "concavity" in cubimax("check", "--data", "data.h5", "--fault", "convex", status=2, **faulty).stderr
