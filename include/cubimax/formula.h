@@ -1,6 +1,8 @@
 #pragma once
 
 #include <algorithm>
+#include <limits>
+#include <stdexcept>
 #include <utility>
 
 #include "cubimax/problem.h"
@@ -21,13 +23,14 @@ class FormulaTape {
   /// The directions are empty for a gradient.
   void begin(const Minibatch& at, Vec<double> v, Vec<double> u) {
     inputs_.resize(at.x.size() + at.y.size());
-    steps_.resize(inputs_.size() + 1);
-    flows_.assign(steps_.size(), {});
+    tape_.first = inputs_.size() + 1;
+    flows_.assign(tape_.first, {});
+    forget();
     for (std::size_t i = 0; i < inputs_.size(); ++i) {
       const bool in_x = i < at.x.size();
       inputs_[i].value_ = in_x ? at.x[i] : at.y[i - at.x.size()];
-      inputs_[i].tape_ = &steps_;
-      inputs_[i].step_ = i + 1;
+      inputs_[i].tape_ = &tape_;
+      inputs_[i].node_ = static_cast<std::uint32_t>(i + 1);
       if (!v.empty()) flows_[i + 1].tangent = in_x ? v[i] : u[i - v.size()];
     }
   }
@@ -36,16 +39,23 @@ class FormulaTape {
 
   /// Adds the derivatives of a result, and forgets its steps.
   void sweep(const Real& result, bool second_order) {
-    const std::size_t first = inputs_.size() + 1;
-    flows_.resize(steps_.size());
-    for (std::size_t i = first; second_order && i < steps_.size(); ++i) {
-      const TapeStep& step = steps_[i];
-      flows_[i].tangent = times(step.da, flows_[step.a].tangent) + times(step.db, flows_[step.b].tangent);
+    const std::size_t nodes = tape_.first + tape_.steps.size();
+    if (nodes > std::numeric_limits<std::uint32_t>::max())
+      throw std::length_error("the formula takes over 2^32 operations");
+    flows_.resize(std::max(flows_.size(), nodes));
+    Flow* own = flows_.data() + tape_.first;
+    for (const Tape::Step& step : tape_.steps) {
+      const double tangent =
+          second_order ? times(step.da, flows_[step.a].tangent) + times(step.db, flows_[step.b].tangent) : 0;
+      *own++ = {.tangent = tangent};
     }
-    flows_[result.step_].adjoint += 1;
-    for (std::size_t i = steps_.size(); i-- > first;) pass_back(steps_[i], flows_[i], second_order);
-    steps_.resize(first);
-    flows_.resize(first);
+    flows_[result.node_].adjoint += result.slope_;
+    auto bend = tape_.bends.crbegin();
+    for (std::size_t i = tape_.steps.size(); i-- > 0;) {
+      const bool bent = second_order && bend != tape_.bends.crend() && bend->step == i;
+      pass_back(tape_.steps[i], bent ? &*bend++ : nullptr, *--own);
+    }
+    forget();
   }
 
   void add_to(std::span<double> out_x, std::span<double> out_y, bool second_order) const {
@@ -62,24 +72,29 @@ class FormulaTape {
     double adjoint_tangent = 0;
   };
 
-  /// A derivative in a constant may be infinite, and must not count.
+  /// A derivative may be infinite where the direction doesn't reach.
   static double times(double derivative, double tangent) { return tangent == 0 ? 0 : derivative * tangent; }
 
-  void pass_back(const TapeStep& step, Flow own, bool second_order) {
+  void forget() {
+    tape_.steps.clear();
+    tape_.bends.clear();
+  }
+
+  void pass_back(const Tape::Step& step, const Tape::Bend* bend, Flow own) {
     if (own.adjoint == 0 && own.adjoint_tangent == 0) return;  // The result doesn't use it.
     Flow& a = flows_[step.a];
     Flow& b = flows_[step.b];
     a.adjoint += own.adjoint * step.da;
+    a.adjoint_tangent += own.adjoint_tangent * step.da;
     b.adjoint += own.adjoint * step.db;
-    if (!second_order) return;
-    a.adjoint_tangent += own.adjoint_tangent * step.da +
-                         own.adjoint * (times(step.daa, a.tangent) + times(step.dab, b.tangent));
-    b.adjoint_tangent += own.adjoint_tangent * step.db +
-                         own.adjoint * (times(step.dab, a.tangent) + times(step.dbb, b.tangent));
+    b.adjoint_tangent += own.adjoint_tangent * step.db;
+    if (bend == nullptr) return;
+    a.adjoint_tangent += own.adjoint * (times(bend->daa, a.tangent) + times(bend->dab, b.tangent));
+    b.adjoint_tangent += own.adjoint * (times(bend->dab, a.tangent) + times(bend->dbb, b.tangent));
   }
 
   std::vector<Real> inputs_;
-  std::vector<TapeStep> steps_;
+  Tape tape_;
   std::vector<Flow> flows_;
 };
 

@@ -1,28 +1,39 @@
 #pragma once
 
-// It puts the overloads for double in the global namespace, so that a formula's plain `abs(t)` never means
-// int's.
+// With it, a formula's plain `abs(t)` on a double never means that of int.
 #include <math.h>  // NOLINT(modernize-deprecated-headers)
 
 #include <cmath>
 #include <compare>
 #include <cstddef>
+#include <cstdint>
 #include <numbers>
 #include <vector>
 
 namespace cubimax {
 namespace detail {
 
-/// One operation on the steps `a` and `b`, with its first and second derivatives in them. Step 0 is any
-/// constant.
-struct TapeStep {
-  std::size_t a = 0;
-  std::size_t b = 0;
-  double da = 0;
-  double db = 0;
-  double daa = 0;
-  double dab = 0;
-  double dbb = 0;
+/// The operations that led to a result. Node 0 is any constant, the inputs follow, and each step makes one
+/// more. It is kept small, because long formulas run at the speed of the cache that holds it.
+struct Tape {
+  /// An operation's first derivatives in the nodes `a` and `b`.
+  struct Step {
+    std::uint32_t a;
+    std::uint32_t b;
+    double da;
+    double db;
+  };
+  /// The second derivatives of a step that isn't linear.
+  struct Bend {
+    std::size_t step;
+    double daa;
+    double dab;
+    double dbb;
+  };
+
+  std::size_t first = 0;  ///< The first step's node
+  std::vector<Step> steps;
+  std::vector<Bend> bends;
 };
 
 class FormulaTape;
@@ -124,26 +135,47 @@ class Real {
 
   /// g(this), for a function g of your own with this value and these two derivatives here.
   Real then(double value, double first, double second) const {
-    return of(*this, {}, value, {.da = first, .daa = second});
+    Real result = *this;
+    result.value_ = value;
+    result.slope_ *= first;
+    if (tape_ == nullptr || second == 0) return result;  // A multiple of a node needs no step.
+    tape_->bends.push_back({tape_->steps.size(), second * slope_ * slope_, 0, 0});
+    return after({node_, 0, result.slope_, 0}, value);
   }
 
  private:
   friend class detail::FormulaTape;
 
-  static Real of(const Real& a, const Real& b, double value, detail::TapeStep step) {
+  /// Of an operation that is linear in `a`.
+  struct Partials {
+    double da = 0;
+    double db = 0;
+    double dab = 0;
+    double dbb = 0;
+  };
+
+  static Real of(const Real& a, const Real& b, double value, const Partials& d) {
+    if (b.tape_ == nullptr) return a.then(value, d.da, 0);
+    if (a.tape_ == nullptr) return b.then(value, d.db, d.dbb);
+    if (d.dab != 0 || d.dbb != 0) {
+      a.tape_->bends.push_back(
+          {a.tape_->steps.size(), 0, d.dab * a.slope_ * b.slope_, d.dbb * b.slope_ * b.slope_});
+    }
+    return a.after({a.node_, b.node_, d.da * a.slope_, d.db * b.slope_}, value);
+  }
+
+  Real after(const detail::Tape::Step& step, double value) const {
     Real result(value);
-    result.tape_ = a.tape_ != nullptr ? a.tape_ : b.tape_;
-    if (result.tape_ == nullptr) return result;
-    step.a = a.step_;
-    step.b = b.step_;
-    result.step_ = result.tape_->size();
-    result.tape_->push_back(step);
+    result.tape_ = tape_;
+    result.node_ = static_cast<std::uint32_t>(tape_->first + tape_->steps.size());
+    tape_->steps.push_back(step);
     return result;
   }
 
   double value_;
-  std::vector<detail::TapeStep>* tape_ = nullptr;  ///< Null for a constant
-  std::size_t step_ = 0;
+  double slope_ = 1;              ///< The derivative in its node
+  detail::Tape* tape_ = nullptr;  ///< Null for a constant
+  std::uint32_t node_ = 0;
 };
 
 }  // namespace cubimax
