@@ -20,6 +20,18 @@ void drop_missing_paths(const Hdf5File& file, ArrayPaths& paths) {
   }
 }
 
+/// Another program's run would otherwise be refused for the first of its own options.
+void require_own_problem(const std::vector<Setting>& settings, const RunRequest& request) {
+  require_setting(settings, "problem");
+  const Setting& problem = *std::ranges::find(settings, "problem", &Setting::name);
+  try {
+    parse_settings({problem}, request.user);
+  } catch (const Error&) {
+    throw input_error("{}: {} is a problem that this program doesn't have. Use the program that solved it.",
+                      problem.place, excerpt(problem.value));
+  }
+}
+
 }  // namespace
 
 OpenResult open_result(Communicator& communicator, const RunRequest& request) {
@@ -31,7 +43,7 @@ OpenResult open_result(Communicator& communicator, const RunRequest& request) {
   communicator.agree([&] {
     stored = folder.read_result();
     const std::vector<Setting> settings = read_settings(folder.config());
-    require_setting(settings, "problem");
+    require_own_problem(settings, request);
     run.options = resolve_settings(settings, {stored.sample_shape}, request.user);
     run.kernels = simd_kernels();
     run.options.y0 = stored.y;

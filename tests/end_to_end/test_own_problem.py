@@ -51,6 +51,13 @@ def test_robust_regression_minimises_its_closed_form(ranks):
     assert certificate["max_inner_eigenvalue"] == pytest.approx(2 * (run.x[:-1] @ run.x[:-1] - 4))
 
 
+def test_derivatives_by_hand_reach_the_formulas_result():
+    regression_data()
+    words = ["--data", "data.h5", "--tolerance", 1e-9]
+    by_hand = solve(*words, output="by-hand", ranks=2, program=BUILD / "examples/regression_by_hand")
+    assert by_hand.x == pytest.approx(solve(*words, **REGRESSION).x, abs=1e-8)
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_takes_a_y_per_sample(method):
     regression_data()
@@ -78,7 +85,7 @@ def test_own_options_are_in_the_help_the_config_the_checkpoint_and_a_study():
     cubimax("scale", "strong", "--ranks", "1,2", "--repeats", 1, "--output", "study", "--", *words, **REGRESSION)
     cubimax("report", "run", "study", "--output", "page.html", **REGRESSION)
     assert "price" in Path("page.html").read_text()
-    refused("evaluate", "run", naming=["config.ini", "price"])
+    refused("evaluate", "run", naming=["config.ini", "robust-regression", "the program that solved it"])
 
 
 def test_numeric_labels_are_imported_as_they_are():
