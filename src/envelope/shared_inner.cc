@@ -76,6 +76,7 @@ Index newton_ascent(const InnerOracle& oracle, const InnerLimit& limit, Vector& 
   Vector step = Vector::Zero(y.size());
   double best = -std::numeric_limits<double>::infinity();
   double goal = 0;
+  double last_residual = std::numeric_limits<double>::infinity();
   for (Index k = 0; k < limit.steps; ++k) {
     const LocalModel model = oracle.model(y);
     if (k == 0) goal = limit.tolerance * model.gradient_y.norm();
@@ -86,7 +87,12 @@ Index newton_ascent(const InnerOracle& oracle, const InnerLimit& limit, Vector& 
     } else {
       best = model.value;
       step = model.h22.solve(model.gradient_y);
-      done = has_ended(model.gradient_y.norm(), goal, step, y);
+      const double residual = model.gradient_y.norm();
+      // Where the samples' gradients cancel, their rounding error is far above that of y.
+      const bool only_noise =
+          residual > last_residual / 2 && model.gradient_y.dot(step) < 1e-20 * std::abs(model.value);
+      last_residual = residual;
+      done = only_noise || has_ended(residual, goal, step, y);
       if (!done) y += step;
     }
     if (oracle.settle(y, done)) return k;

@@ -1,3 +1,5 @@
+#include <nlohmann/json.hpp>
+
 #include "cubimax/cubimax.h"
 #include "support/fixtures.h"
 
@@ -143,6 +145,25 @@ TEST(DistributedApi, RefusesBadInputOnEveryRank) {
   expect_part(error_of([] { Options{.tolerance = -1}.validate(); }), "--tolerance");
   problem.concavity = -1;
   expect_part(refusal({1, 2}, {}), "not strongly concave");
+}
+
+struct Cancelling {
+  template <class T>
+  T operator()(Vec<T> x, Vec<T> y, const Sample& sample) const {
+    return cosh(x[0] - 1) + sin(y[0] + 1e-3 * x[0]) * sample.features[0] - 5 * y[0] * y[0];
+  }
+  static Dimensions dimensions(const DataInfo& /*data*/) { return {1, 1}; }
+};
+
+TEST(Api, TheAscentEndsAtTheRoundingErrorOfTheGradient) {
+  Vector rows = Dice(0).vector(1000);
+  rows.array() += 1e-6 - rows.mean();
+  Formula<Cancelling> problem;
+  const Summary summary =
+      solve(problem, Table{{rows.data(), 1000}, {1}}, {.other = {{"batch", "all"}}}, MPI_COMM_SELF);
+  EXPECT_EQ(summary.status, "converged");
+  const double gradients = nlohmann::json::parse(summary.json).at("gradient_samples");
+  EXPECT_LT(gradients / 1000 / static_cast<double>(summary.iterations), 15);
 }
 
 TEST(Api, ResumesABuiltInProblemFromMemory) {
