@@ -5,6 +5,7 @@
 #include "base/numbers.h"
 #include "command/console.h"
 #include "io/files.h"
+#include "io/hdf5_visit.h"
 #include "io/memory_data.h"
 #include "kernels/denormals.h"
 #include "run/solve.h"
@@ -72,6 +73,7 @@ class Call {
     MPI_Comm handle = MPI_COMM_NULL;
   };
 
+  Hdf5Visit hdf5_;  ///< Before MPI starts, as `start_hdf5` explains
   Copy copy_;
   Communicator communicator_;
   std::optional<MemoryData> memory_;

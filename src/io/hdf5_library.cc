@@ -15,6 +15,11 @@ std::unique_lock<std::recursive_mutex> enter_hdf5() {
   return lock;
 }
 
+bool& hdf5_failed_to_close() {
+  static bool failed = false;
+  return failed;
+}
+
 std::string failure_reason() {
   std::string reason;
   const auto keep = [](unsigned /*depth*/, const H5E_error2_t* entry, void* text) -> herr_t {

@@ -19,6 +19,9 @@ static_assert(std::is_same_v<hid_t, std::int64_t>);
 /// Every call into HDF5 holds this. Blocks are read on other threads, and few builds are thread-safe.
 [[nodiscard]] std::unique_lock<std::recursive_mutex> enter_hdf5();
 
+/// Once it is set, shutting HDF5 down would crash.
+bool& hdf5_failed_to_close();
+
 /// The innermost cause of HDF5's last failure; only the system's words, where it quotes them.
 std::string failure_reason();
 

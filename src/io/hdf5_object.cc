@@ -26,7 +26,9 @@ Hdf5Handle utf8_type() {
 bool Hdf5Handle::close() {
   if (!valid()) return true;
   const auto lock = enter_hdf5();
-  return H5Idec_ref(std::exchange(id_, -1)) >= 0;
+  if (H5Idec_ref(std::exchange(id_, -1)) >= 0) return true;
+  hdf5_failed_to_close() = true;
+  return false;
 }
 
 std::optional<std::vector<std::string>> Hdf5Object::text_attribute(const std::string& name) const {

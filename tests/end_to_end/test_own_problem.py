@@ -2,6 +2,7 @@
 
 import json
 import os
+import resource
 from pathlib import Path
 
 import h5py
@@ -137,3 +138,17 @@ def test_an_unfit_problem_is_refused_before_solving(faulty):
     assert not Path("run").exists()
     assert "match" in cubimax("check", "--data", "data.h5", **faulty).stdout
     assert "concavity" in cubimax("check", "--data", "data.h5", "--fault", "convex", status=2, **faulty).stderr
+
+
+def test_a_host_program_keeps_its_own_hdf5_and_outlives_a_full_disk():
+    host = {"program": BUILD / "examples/host_program"}
+    cubimax("generate", "sparse", "--samples", 50, "--columns", 1000000, "--output", "wide.h5")
+    cubimax("import", SOURCE / "data/wells.csv", "--output", "data.h5")
+    done = cubimax("data.h5", "run", **host)
+    assert (done.stdout, done.stderr) == ("converged\n", "")
+    with h5py.File("host.h5") as file:
+        assert "kept" in file
+    full = {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (6 << 20, 6 << 20))}
+    done = cubimax("wide.h5", "full", status=2, **host, **full)
+    assert "can't be written" in done.stdout
+    assert not done.stderr
