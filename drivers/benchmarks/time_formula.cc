@@ -9,7 +9,7 @@ namespace {
 
 using cubimax::Vec;
 
-/// Robust logistic regression, which is nearly all multiplications and so the worst case, or a chain of tanh.
+/// Robust logistic regression, which is nearly all cheap multiplications, or a chain of tanh.
 struct Timed {
   bool chain = false;
 
