@@ -2,8 +2,9 @@
 
 set(CPACK_GENERATOR DEB)
 set(CPACK_PACKAGE_CONTACT "The cubimax project" CACHE STRING "The package's maintainer")
-set(CPACK_PACKAGE_DESCRIPTION "It finds local minimax points of nonconvex, strongly concave problems on HDF5 data.
-This package has the command, the C++ library with its headers, and SLURM scripts.")
+set(CPACK_PACKAGE_DESCRIPTION "It finds local minimax points of nonconvex, strongly concave problems on HDF5
+data. This package has the command, the C++ library with its headers, and SLURM
+scripts.")
 set(CPACK_STRIP_FILES ON)
 set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
 set(CPACK_DEBIAN_PACKAGE_SECTION science)

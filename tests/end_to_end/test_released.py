@@ -23,3 +23,16 @@ def test_a_stored_run_opens_and_repeats(stored):
     assert new.summary.keys() >= old.summary.keys()
     assert new.trace[0].keys() >= old.trace[0].keys()
     assert new.summary["phi"] == pytest.approx(old.summary["phi"], rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "stored", [run for run in RUNS if (run / "checkpoint.h5").exists()], ids=lambda path: path.parent.name
+)
+def test_a_stored_checkpoint_resumes(stored):
+    shutil.copytree(stored.parent, ".", dirs_exist_ok=True)
+    old = Run(stored.name)
+    words = ["--config", f"{stored.name}/config.ini", "--max-iterations", 100]
+    resumed = solve(*words, "--resume", output=stored.name, ranks=2)
+    assert resumed.trace[: len(old.trace)] == old.trace
+    assert resumed.summary["status"] == "converged"
+    assert resumed.summary["phi"] == pytest.approx(solve(*words).summary["phi"], abs=1e-9)
