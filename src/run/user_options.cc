@@ -54,7 +54,7 @@ bool is_plain_name(const std::string& name) {
 std::vector<OptionSpec> options_of(Problem* user) {
   std::vector<OptionSpec> table = option_table();
   if (user == nullptr) return table;
-  const std::string name = user->traits().name;
+  std::string name = user->traits().name;
   if (trim(name).empty() || name.find_first_of("\r\n") != std::string::npos)
     throw input_error("the problem's name is {}. Give it one line of text.", excerpt(name));
   OptionSpec& problem = *std::ranges::find(table, "problem", &OptionSpec::name);

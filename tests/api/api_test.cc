@@ -13,10 +13,10 @@ struct EveryFunction {
     a *= x[1];
     a /= 2 + cos(x[2]);
     a -= -x[2] / (3 + a * a);
-    const T unused = sqrt(x[0] - x[0]);  // Its derivatives are infinite.
+    const T unused = sqrt(x[0] - 1 * x[0]);  // Its derivatives are infinite.
     const T sum = exp(a) + expm1(x[1]) + log(2 + a) + log1p(a * a) + sqrt(3 + a) + pow(2 + a, 2.5) +
                   pow(2 + a, x[0]) + pow(2.0, a) + sin(a) + tan(a) + atan(a) + sinh(a) + cosh(a) + tanh(a) +
-                  erf(a) + abs(a - 1) + fmax(a, 9.0) * fmin(a, 9.0) + pow(a - a, 2);
+                  erf(a) + abs(a - 1) + fmax(a, 9.0) * fmin(a, 9.0) + pow(a - 1 * a, 2);
     return (unused < 1 ? sum : unused) + x[1] * y[1] - 9 * y[0] * y[0] - cosh(y[1]);
   }
   static Dimensions dimensions(const DataInfo& /*data*/) { return {3, 2}; }
@@ -129,7 +129,7 @@ TEST(DistributedApi, AnObserverStopsTheRunOrFailsIt) {
 TEST(DistributedApi, RefusesBadInputOnEveryRank) {
   ByHand problem;
   const Communicator world = Communicator::world();
-  const auto refusal = [&](std::vector<double> last_ranks, const Options& options) {
+  const auto refusal = [&](const std::vector<double>& last_ranks, const Options& options) {
     const std::vector<double> rows =
         world.rank() + 1 == world.size() ? last_ranks : std::vector<double>{1, 2};
     return error_of([&] { solve(problem, Table{rows, {2}}, options); });
