@@ -58,6 +58,15 @@ struct Minibatch {
   std::span<const Sample> samples;
 };
 
+/// The worst entry of one block. Indices count from 0, within x or y.
+struct Fault {
+  /// "value", "gradient x", "gradient y", "H11", "H12", "H21", "H22", "symmetry" or "concavity"
+  std::string block;
+  Index row = 0;
+  Index column = 0;
+  std::string message;
+};
+
 /// f_i(x, y), strongly concave in y, with its derivatives. `Formula` makes one from f_i alone.
 class [[gnu::visibility("default")]] Problem {
  public:

@@ -79,15 +79,6 @@ struct Certificate {
   std::string explanation;
 };
 
-/// The worst entry of one block. Indices count from 0, within x or y.
-struct Fault {
-  /// "value", "gradient x", "gradient y", "H11", "H12", "H21", "H22", "symmetry" or "concavity"
-  std::string block;
-  Index row = 0;
-  Index column = 0;
-  std::string message;
-};
-
 // These are collective, and every rank gives the same arguments but for its Table. If MPI isn't running, they
 // start it until the program ends. The forms without a Problem take a built-in one, as in other =
 // {{"problem", "auc"}}.

@@ -172,10 +172,7 @@ Certificate certify(const Data& data, std::span<const double> x, const Options& 
 
 std::vector<Fault> check_derivatives(Problem& problem, const Data& data, const Options& options) {
   Call call(&problem, data, options, MPI_COMM_SELF);
-  std::vector<Fault> faults;
-  for (const auto& [block, row, column, message] : check_job(call.communicator(), call.job()))
-    faults.push_back({block, row, column, message});
-  return faults;
+  return check_job(call.communicator(), call.job());
 }
 
 }  // namespace cubimax

@@ -2,6 +2,7 @@
 
 #include <Eigen/Core>
 #include <array>
+#include <span>
 #include <vector>
 
 #include "base/index.h"
@@ -43,6 +44,12 @@ class Tridiagonal {
 
 inline Vector to_vector(const std::vector<double>& values) {
   return Eigen::Map<const Vector>(values.data(), std::ssize(values));
+}
+
+/// The entries of a Vector or a Matrix.
+template <class Dense>
+auto span_of(Dense& dense) {
+  return std::span(dense.data(), dense.size());
 }
 
 /// Entries uniform on [-1, 1).

@@ -19,7 +19,7 @@ void run_check(Communicator& communicator, const Arguments& arguments, Problem* 
   communicator.on_root([&] {
     Communicator alone = Communicator::self();
     std::string faults;
-    for (const Discrepancy& found : check_job(alone, {settings_of(line, user), user}))
+    for (const Fault& found : check_job(alone, {settings_of(line, user), user}))
       faults += "\n  " + found.message;
     if (!faults.empty())
       throw input_error("{} fails its check. Correct the first of these, as later ones may follow from it:{}",

@@ -11,15 +11,12 @@ namespace {
 /// The defaults of runs that between them differ in every default that isn't fixed.
 std::vector<RunOptions> varied_defaults(Problem* user) {
   std::vector<RunOptions> runs;
-  for (const char* problem : {"synthetic", "adversarial", "auc"}) {
+  std::vector<std::string> problems = {"synthetic", "adversarial", "auc"};
+  if (user != nullptr) problems = {user->traits().name};
+  for (const std::string& problem : problems) {
     for (const std::string method : {"cubic", "cubic-inexact", "cubic-stochastic", "adam", "cn"}) {
       const std::vector<Index> shape(method == "adam" ? 2 : 1, 28);
-      runs.push_back(
-          user != nullptr
-              ? resolve_settings({{"method", method}}, {shape}, user)
-              : resolve_settings(
-                    {{"problem", problem}, {"method", method}, {"data", problem}, {"output", problem}},
-                    {shape}));
+      runs.push_back(resolve_settings({{"problem", problem}, {"method", method}}, {shape}, user));
     }
   }
   return runs;

@@ -28,12 +28,12 @@ class Channel {
     if (meet_) meet_();
     message_.head(vector.size()) = vector;
     std::memcpy(message_.data() + size_, &request, sizeof request);
-    communicator_.broadcast(std::span(message_.data(), message_.size()));
+    communicator_.broadcast(span_of(message_));
   }
 
   Request receive(Vector& vector) {
     if (meet_) meet_();
-    communicator_.broadcast(std::span(message_.data(), message_.size()));
+    communicator_.broadcast(span_of(message_));
     Request request;
     std::memcpy(static_cast<void*>(&request), message_.data() + size_, sizeof request);
     vector = message_.head(size_);

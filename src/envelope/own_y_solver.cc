@@ -9,13 +9,6 @@ namespace {
 constexpr double kRetired = std::numeric_limits<double>::infinity();
 constexpr double kPrecision = 8 * std::numeric_limits<double>::epsilon();
 
-std::span<const double> entries_of(const Matrix& matrix) {
-  return {matrix.data(), static_cast<std::size_t>(matrix.size())};
-}
-std::span<double> entries_of(Matrix& matrix) {
-  return {matrix.data(), static_cast<std::size_t>(matrix.size())};
-}
-
 }  // namespace
 
 NotConcave::NotConcave(Index row)
@@ -25,14 +18,14 @@ NotConcave::NotConcave(Index row)
 
 Vector OwnYSolver::values(const Vector& x, const Matrix& y, bool tentative) {
   Vector out(y.cols());
-  rows_.values(x, entries_of(y), span_of(out), tentative);
+  rows_.values(x, span_of(y), span_of(out), tentative);
   return out;
 }
 
 Matrix OwnYSolver::gradient(const Vector& x, const Matrix& y, Vector* sum) {
   Matrix out = Matrix::Zero(y.rows(), y.cols());
-  rows_.add_gradient(x, entries_of(y), span_of(sum != nullptr ? *sum : ignored_.setZero(x.size())),
-                     entries_of(out));
+  rows_.add_gradient(x, span_of(y), span_of(sum != nullptr ? *sum : ignored_.setZero(x.size())),
+                     span_of(out));
   cost_.gradients += y.cols();
   return out;
 }
@@ -40,8 +33,8 @@ Matrix OwnYSolver::gradient(const Vector& x, const Matrix& y, Vector* sum) {
 Matrix OwnYSolver::product(const Vector& x, const Matrix& y, const Vector& v, const Matrix& u, Vector* sum) {
   if (zero_.size() == 0) zero_.setZero(x.size());
   Matrix out = Matrix::Zero(y.rows(), y.cols());
-  rows_.add_product(x, entries_of(y), span_of(v.size() > 0 ? v : zero_), entries_of(u),
-                    span_of(sum != nullptr ? *sum : ignored_.setZero(x.size())), entries_of(out));
+  rows_.add_product(x, span_of(y), span_of(v.size() > 0 ? v : zero_), span_of(u),
+                    span_of(sum != nullptr ? *sum : ignored_.setZero(x.size())), span_of(out));
   cost_.products += y.cols();
   return out;
 }

@@ -126,7 +126,7 @@ InnerOracle SharedEnvelope::inner_oracle(const Vector& x, Batch& batch, const Ef
               [&](Vector& at, bool done) {
                 Vector verdict(at.size() + 1);
                 verdict << at, done ? 1 : 0;
-                communicator_.broadcast(std::span(verdict.data(), verdict.size()));
+                communicator_.broadcast(span_of(verdict));
                 at = verdict.head(at.size());
                 return verdict[at.size()] != 0;
               }};

@@ -35,7 +35,7 @@ void set_batches(bool network, SolverOptions& options) {
 void raise_batches_for_auc(const Choices& choices, SolverOptions& options) {
   // Newton-like steps need more of those than there are columns, or the batch hides directions of curvature.
   const bool newton = choices.convex() && choices.method == MethodKind::cubic;
-  const double rare_rows = newton ? 4 * static_cast<double>(choices.columns + 2) : 4;
+  const double rare_rows = newton ? 4 * static_cast<double>(choices.variables) : 4;
   const auto rows = static_cast<Index>(std::ceil(rare_rows / choices.rare_share));
   options.hessian_batch = std::max(options.hessian_batch, rows);
   options.batch = std::max(options.batch, 3 * rows);

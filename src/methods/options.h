@@ -87,13 +87,13 @@ struct Choices {
   std::optional<SubproblemKind> subproblem;
   std::optional<AscentKind> ascent;
   std::optional<BatchRuleKind> batch_rule;
-  bool auc = false;  ///< Then even a network has a shared y.
-  Index columns = 0;
+  bool auc = false;         ///< Then even a network has a shared y.
+  Index variables = 0;      ///< In x, unless it is a network
   double rare_share = 0.5;  ///< That of the smaller class, for AUC.
 
   bool own_y() const { return network && !auc; }
   /// Whether x is too long for a dense Hessian.
-  bool large() const { return network || columns + 2 > kLargestDense; }
+  bool large() const { return network || variables > kLargestDense; }
   bool convex() const { return auc && !network; }
 };
 

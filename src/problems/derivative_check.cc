@@ -19,11 +19,11 @@ class DerivativeCheck {
     point_ << x, y;
   }
 
-  std::vector<Discrepancy> run() {
+  std::vector<Fault> run() {
+    const double summed = value_at(point_);
     Vector gradient;
     const double value = gradient_at(point_, gradient);
-    note({"value", 0, 0, "add_gradient's sum of f is"}, value, value_at(point_), 1e-10 * magnitude_,
-         "`values` gives");
+    note({"value", 0, 0, "add_gradient's sum of f is"}, value, summed, 1e-10 * magnitude_, "`values` gives");
     for (const Index j : entries(5000)) {
       const double expected = (value_at(moved(j, 1)) - value_at(moved(j, -1))) / (2 * step(j));
       note({j < nx_ ? "gradient x" : "gradient y", local(j), 0, fmt::format("entry {} is", name(j))},
@@ -31,7 +31,7 @@ class DerivativeCheck {
     }
     check_hessian();
     check_concavity();
-    std::vector<Discrepancy> found;
+    std::vector<Fault> found;
     for (const char* block :
          {"value", "gradient x", "gradient y", "H11", "H12", "H21", "H22", "symmetry", "concavity"}) {
       if (worst_.contains(block)) found.push_back(worst_[block].second);
@@ -66,7 +66,6 @@ class DerivativeCheck {
   }
 
   double gradient_at(const Vector& z, Vector& out) {
-    value_at(z);
     out.setZero(z.size());
     return rows_.add_gradient(z.head(nx_), span_of(z).last(ny_), span_of(out).first(nx_),
                               span_of(out).last(ny_));
@@ -84,7 +83,7 @@ class DerivativeCheck {
     return std::abs(given - expected) > noise + kTolerance * std::max(std::abs(given), std::abs(expected));
   }
 
-  void note(Discrepancy found, double given, double expected, double noise,
+  void note(Fault found, double given, double expected, double noise,
             const std::string& source = "finite differences give") {
     const double gap = std::abs(given - expected);
     if (!differ(given, expected, noise) || (worst_.contains(found.block) && worst_[found.block].first >= gap))
@@ -148,12 +147,12 @@ class DerivativeCheck {
   double magnitude_ = 0;  ///< Of f, for its rounding error
   Matrix h22_;
   std::vector<Index> y_entries_;
-  std::map<std::string, std::pair<double, Discrepancy>> worst_;
+  std::map<std::string, std::pair<double, Fault>> worst_;
 };
 
 }  // namespace
 
-std::vector<Discrepancy> find_discrepancies(UserRows& rows, const Vector& x, const Vector& y) {
+std::vector<Fault> find_faults(UserRows& rows, const Vector& x, const Vector& y) {
   return DerivativeCheck(rows, x, y).run();
 }
 

@@ -7,13 +7,6 @@
 
 namespace cubimax {
 
-inline std::span<const double> span_of(const Vector& vector) {
-  return {vector.data(), static_cast<std::size_t>(vector.size())};
-}
-inline std::span<double> span_of(Vector& vector) {
-  return {vector.data(), static_cast<std::size_t>(vector.size())};
-}
-
 /// Calls the user's code, and makes whatever it throws an Error that starts with `place`.
 void call_user(const std::string& place, const std::function<void()>& call,
                ExitStatus status = ExitStatus::other);

@@ -47,7 +47,7 @@ Conditions certify_point(Communicator& communicator, const Job& job, const Vecto
   return conditions;
 }
 
-std::vector<Discrepancy> check_job(Communicator& alone, const Job& job) {
+std::vector<Fault> check_job(Communicator& alone, const Job& job) {
   constexpr Index kMostMemory = Index{256} << 20U;
   const OpenData open(alone, job);
   const auto kernels = simd_kernels();

@@ -30,6 +30,6 @@ struct OpenData {
 Conditions certify_point(Communicator& communicator, const Job& job, const Vector& x);
 
 /// Checks a user's derivatives, on a communicator of one rank.
-std::vector<Discrepancy> check_job(Communicator& alone, const Job& job);
+std::vector<Fault> check_job(Communicator& alone, const Job& job);
 
 }  // namespace cubimax

@@ -42,9 +42,8 @@ RunOptions with_defaults(const std::vector<Setting>& settings, const DataTraits&
                   .network = given.has_network(),
                   .ascent = given.solver.effort.ascent_kind,
                   .auc = given.problem == ProblemKind::auc,
-                  .columns = element_count(data.sample_shape),
+                  .variables = user != nullptr ? data.variables : element_count(data.sample_shape) + 2,
                   .rare_share = data.rare_share};
-  if (user != nullptr) choices.columns = data.variables - 2;
   // A sample's y starts afresh at every visit, so no method can track it.
   if (user != nullptr && given.has_own_y() && !choices.ascent) choices.ascent = AscentKind::newton;
   if (is_given(settings, "subproblem")) choices.subproblem = given.solver.subproblem;

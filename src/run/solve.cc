@@ -99,7 +99,7 @@ class Run {
 
   void evaluate() {
     if (!is_evaluated()) return communicator_.on_root([&] { write_result({}); });
-    communicator_.broadcast(std::span(x_.data(), x_.size()));
+    communicator_.broadcast(span_of(x_));
     const Examples examples = scored_task().examples(x_);
     communicator_.on_root([&] { write_result(examples); });
     if (!test_) return;

@@ -56,18 +56,18 @@ Scores UserTask::score(const Vector& x, Index samples) {
   return {{"phi", new_envelope()->gradient(x, reported(samples), kFullEffort).phi}};
 }
 
-std::vector<Discrepancy> UserTask::check(const std::vector<double>& x0) {
+std::vector<Fault> UserTask::check(const std::vector<double>& x0) {
   // A start is often a special point, at which wrong terms vanish.
   const auto near = [&](const Vector& point, Index key) -> Vector {
     return point + 0.05 * random_vector(point.size(), {sampler_.seed(), Purpose::perturbation, key});
   };
   const Vector x = x0.empty() ? near(start(), 0) : checked_start(x0, rows_.dimensions().x);
-  std::vector<Discrepancy> found;
+  std::vector<Fault> found;
   // A shared y needs concavity only in the mean, and so more rows.
   sampler_.for_each_piece(reported(y_.size() == 0 ? 3 : 32), [&](Rows rows) {
     if (rows.empty() || !found.empty()) return;
     rows_.load(rows);
-    found = find_discrepancies(rows_, x, near(y_.size() == 0 ? rows_.start_y() : y_, 1));
+    found = find_faults(rows_, x, near(y_.size() == 0 ? rows_.start_y() : y_, 1));
   });
   return found;
 }

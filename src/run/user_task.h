@@ -14,7 +14,7 @@ class UserTask final : public Task {
   Vector start() const override;
   Scores score(const Vector& x, Index samples) override;
   /// On a few rows that this rank holds, at x0 if it is given and else near the start.
-  std::vector<Discrepancy> check(const std::vector<double>& x0);
+  std::vector<Fault> check(const std::vector<double>& x0);
 
   /// Another one, with a y and counts of its own.
   std::unique_ptr<DistributedEnvelope> new_envelope();

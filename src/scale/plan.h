@@ -10,8 +10,7 @@ enum class Scaling { strong, weak };
 class StudyPlan {
  public:
   /// Reads the data's header, and refuses settings under which the work isn't fixed. For weak scaling,
-  /// batches and
-  /// --train-samples are for each rank.
+  /// batches and --train-samples are for each rank.
   StudyPlan(Scaling scaling, std::vector<Setting> settings, Problem* user, Index warm_up);
 
   /// Those of one solve, but for its output. Refuses a rank count that the data is too small for.
