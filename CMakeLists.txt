@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.21)
-project(cubimax VERSION 0.1.0 LANGUAGES C CXX
+project(cubimax VERSION 0.2.0 LANGUAGES C CXX
   DESCRIPTION "Stochastic Cubic-LocalMinimax over MPI")
 
 option(CUBIMAX_TESTS "Build the tests" OFF)

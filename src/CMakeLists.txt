@@ -41,7 +41,8 @@ endif()
 # Other projects link this library, which exports only what include/ declares.
 add_library(cubimax SHARED)
 add_library(cubimax::cubimax ALIAS cubimax)
-set_target_properties(cubimax PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
+set_target_properties(cubimax PROPERTIES VERSION ${PROJECT_VERSION}
+  SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
 target_link_libraries(cubimax PUBLIC MPI::MPI_CXX PRIVATE cubimax_objects cubimax_mpi)
 target_compile_definitions(cubimax INTERFACE OMPI_SKIP_MPICXX MPICH_SKIP_MPICXX)
 target_compile_features(cubimax PUBLIC cxx_std_20)

@@ -1,6 +1,6 @@
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
-list(FILTER sources EXCLUDE REGEX "/(fuzz/entry|api/.*_program)\\.cc$")
-foreach(name faulty_program host_program)
+list(FILTER sources EXCLUDE REGEX "/(fuzz/entry|api/.*_program|released/.*)\\.cc$")
+foreach(name faulty_program host_program network_program saddle_program)
   add_executable(${name} api/${name}.cc)
   target_link_libraries(${name} PRIVATE cubimax)
   set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/examples")
@@ -32,6 +32,9 @@ function(cubimax_test name)
 endfunction()
 
 cubimax_test(unit unit_tests --gtest_filter=-Distributed*)
+# The solver again, on each of the machine's other instruction sets. Their rounding takes runs along other paths.
+cubimax_test(instruction_sets ${CMAKE_CURRENT_SOURCE_DIR}/on_other_instruction_sets $<TARGET_FILE:unit_tests>
+  --gtest_brief=1 --gtest_filter=-Certificate.*:Fuzz*)
 foreach(ranks 1 2 3)
   cubimax_test(distributed_${ranks}
     ${MPIEXEC_EXECUTABLE} -n ${ranks} $<TARGET_FILE:unit_tests> --gtest_filter=Distributed*)

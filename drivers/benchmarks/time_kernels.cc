@@ -58,12 +58,13 @@ double seconds_per_sample(const Kernels& kernels, Model model, const std::string
   const Tile v = random_weights(1);
   Tile first(network.parameters());
   Tile second(network.parameters());
-  WeightTerm first_term(network);
-  WeightTerm second_term(network);
+  Tile scratch = network.make_scratch();
+  WeightTerm first_term(network, scratch);
+  WeightTerm second_term(network, scratch);
   const LaneValues ones(1);
-  Pass pass(network);
-  TangentPass tangent(network);
-  Tile input_gradient(pass.input().size());
+  Pass pass(network, scratch);
+  TangentPass tangent(network, scratch);
+  Tile input_gradient(pass.input().narrow.size());
   const Range lanes{0, kernels.lanes()};
 
   std::vector<Index> rows(lanes.end);

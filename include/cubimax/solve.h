@@ -4,6 +4,7 @@
 
 #include <functional>
 #include <map>
+#include <memory>
 #include <optional>
 
 #include "cubimax/error.h"
@@ -56,6 +57,13 @@ struct Options {
   void validate() const;
 };
 
+namespace detail {
+struct Result;
+}
+
+/// By name: "phi", and "accuracy", "robust_accuracy" and "auc" where they apply.
+using Figures = std::map<std::string, double>;
+
 /// The main figures of summary.json, on every rank.
 struct Summary {
   std::string status;  ///< "converged", "stopped" or "budget"
@@ -65,8 +73,10 @@ struct Summary {
   double phi = 0;
   double gradient_norm = 0;
   double seconds = 0;
-  std::map<std::string, double> test;
+  Figures test;
   std::string json;  ///< All of it
+  std::vector<std::string> classes = {};
+  std::shared_ptr<const detail::Result> result = {};  ///< What `evaluate` and `predict` need beside x
 };
 
 /// As `cubimax certify` prints it.
@@ -77,6 +87,13 @@ struct Certificate {
   double eigen_residual = 0;
   double max_inner_eigenvalue = 0;
   std::string explanation;
+  double min_eigenvalue_bound = 0;  ///< From below
+};
+
+struct Predictions {
+  std::vector<Index> classes;  ///< Each row's, as a position in `Summary::classes`
+  std::vector<double> scores;  ///< Row after row
+  Index scores_per_row = 0;    ///< One for each class, or a single one that ranks the rows
 };
 
 // These are collective, and every rank gives the same arguments but for its Table. If MPI isn't running, they
@@ -87,14 +104,30 @@ Summary solve(Problem& problem, const Data& data, const Options& options = {},
               MPI_Comm ranks = MPI_COMM_WORLD);
 Summary solve(const Data& data, const Options& options, MPI_Comm ranks = MPI_COMM_WORLD);
 
-/// The second-order conditions at x, on all training rows.
+/// The second-order conditions at x, on all training rows, with at most so many Lanczos `steps`.
 Certificate certify(Problem& problem, const Data& data, std::span<const double> x,
-                    const Options& options = {}, MPI_Comm ranks = MPI_COMM_WORLD);
+                    const Options& options = {}, MPI_Comm ranks = MPI_COMM_WORLD,
+                    std::optional<Index> steps = {});
 Certificate certify(const Data& data, std::span<const double> x, const Options& options,
-                    MPI_Comm ranks = MPI_COMM_WORLD);
+                    MPI_Comm ranks = MPI_COMM_WORLD, std::optional<Index> steps = {});
+
+/// The figures of a result on a `split` of the data: by default its test rows, if it has any.
+Figures evaluate(Problem& problem, const Summary& result, const Data& data, const std::string& split = {},
+                 MPI_Comm ranks = MPI_COMM_WORLD);
+Figures evaluate(const Summary& result, const Data& data, const std::string& split = {},
+                 MPI_Comm ranks = MPI_COMM_WORLD);
+
+// A process does each of the rest alone.
+
+/// The result in a run's folder.
+Summary load(Problem& problem, const std::string& folder);
+Summary load(const std::string& folder);
+
+/// What a built-in problem's model makes of those rows, which need no labels.
+Predictions predict(const Summary& result, const Data& data, const std::string& split = {});
 
 /// Holds the derivatives to finite differences on a few rows, at `options.x0` or else near the start, and
-/// tests symmetry and concavity in y. It is empty if all is well. This process does it alone.
+/// tests symmetry and concavity in y. It is empty if all is well.
 std::vector<Fault> check_derivatives(Problem& problem, const Data& data, const Options& options = {});
 
 }  // namespace cubimax

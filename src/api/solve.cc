@@ -1,84 +1,17 @@
 #include "cubimax/solve.h"
 
-#include <nlohmann/json.hpp>
-
-#include "base/numbers.h"
+#include "api/call.h"
+#include "base/text.h"
 #include "command/console.h"
-#include "io/files.h"
-#include "io/hdf5_visit.h"
-#include "io/memory_data.h"
-#include "kernels/denormals.h"
+#include "problems/catalog.h"
+#include "problems/user/user_rows.h"
+#include "run/assess.h"
+#include "run/prediction.h"
 #include "run/solve.h"
-#include "run/user_options.h"
+#include "run/verdict_text.h"
 
 namespace cubimax {
 namespace {
-
-std::vector<Setting> settings_from(const Options& options) {
-  std::vector<Setting> settings;
-  for (const auto& [name, value] :
-       std::map<std::string, std::string>{{"method", options.method},
-                                          {"tolerance", format_number(options.tolerance)},
-                                          {"max-iterations", format_number(options.max_iterations)},
-                                          {"max-seconds", format_number(options.max_seconds)},
-                                          {"max-epochs", format_number(options.max_epochs)},
-                                          {"x0", format_number(options.x0)},
-                                          {"y0", format_number(options.y0)},
-                                          {"output", options.output},
-                                          {"resume", options.resume ? "true" : ""}}) {
-    if (!value.empty()) settings.push_back({name, value});
-  }
-  for (const auto& [name, value] : options.other) settings.push_back({name, value});
-  return settings;
-}
-
-/// One call of the API. Its messages can't meet the caller's own, as it has a copy of the communicator.
-class Call {
- public:
-  Call(Problem* problem, const Data& data, const Options& options, MPI_Comm ranks)
-      : copy_(ranks), communicator_(Communicator::of(&copy_.handle)) {
-    job_ = {.user = problem, .overwrite = options.overwrite, .needs_output = false};
-    communicator_.agree([&] {
-      if (problem != nullptr) job_.settings = parameter_settings(*problem);
-      std::ranges::move(settings_from(options), std::back_inserter(job_.settings));
-    });
-    if (const auto* path = std::get_if<std::string>(&data)) {
-      job_.settings.push_back({"data", *path});
-    } else {
-      const auto& table = std::get<Table>(data);
-      job_.data = &memory_.emplace(communicator_, table.features, table.shape, table.labels);
-    }
-  }
-
-  Communicator& communicator() { return communicator_; }
-  const Job& job() const { return job_; }
-
- private:
-  struct Copy {
-    explicit Copy(MPI_Comm ranks) {
-      int ended = 0;
-      MPI_Finalized(&ended);
-      if (ended != 0)
-        throw input_error("MPI has been finalised, and can't start again. Call cubimax before MPI_Finalize.");
-      if (ranks == MPI_COMM_NULL)
-        throw input_error(
-            "the communicator is MPI_COMM_NULL. Call cubimax only on the ranks that are in it.");
-      static const MpiSession session;
-      MPI_Comm_dup(ranks, &handle);
-    }
-    Copy(const Copy&) = delete;
-    Copy& operator=(const Copy&) = delete;
-    ~Copy() { MPI_Comm_free(&handle); }
-
-    MPI_Comm handle = MPI_COMM_NULL;
-  };
-
-  Hdf5Visit hdf5_;  ///< Before MPI starts, as `start_hdf5` explains
-  Copy copy_;
-  Communicator communicator_;
-  std::optional<MemoryData> memory_;
-  Job job_;
-};
 
 class Watchers final : public RunObserver {
  public:
@@ -89,6 +22,9 @@ class Watchers final : public RunObserver {
   }
   void evaluating() override {
     if (options_.verbose) console_.evaluating();
+  }
+  void progress(const std::string& stage, double share) override {
+    if (options_.verbose) console_.progress(stage, share);
   }
   void notify(const IterationRecord& record, const Vector& x) override {
     if (options_.verbose) console_.notify(record, x);
@@ -105,53 +41,70 @@ class Watchers final : public RunObserver {
   bool stop_ = false;
 };
 
-double number_of(const nlohmann::json& value) {
-  return value.is_number() ? value.get<double>() : std::nan("");
+/// Rank 0's, on every rank.
+Summary shared_summary(Communicator& communicator, RunSummary run) {
+  run.share(communicator);
+  const StoredResult& stored = run.trained.stored;
+  return {status_name(run.outcome.status),
+          stored.x,
+          stored.y,
+          run.outcome.iterations,
+          run.final.phi,
+          run.final.norm,
+          run.seconds.solve,
+          run.test,
+          run.json,
+          stored.classes,
+          std::make_shared<detail::Result>(detail::Result{run.trained})};
+}
+
+/// The summary's result, at the x that it has now.
+Trained trained_of(const Summary& summary) {
+  if (!summary.result)
+    throw input_error("the Summary holds no result. Give one that solve or load has returned.");
+  Trained trained = *summary.result;
+  trained.stored.x = summary.x;
+  return trained;
 }
 
 Summary solve_any(Problem* problem, const Data& data, const Options& options, MPI_Comm ranks) {
-  Call call(problem, data, options, ranks);
-  Communicator& communicator = call.communicator();
+  Call call(problem, ranks);
   Watchers watchers(options);
-  const RunSummary run = solve(communicator, call.job(), watchers);
-  Summary summary;
-  communicator.on_root([&] {
-    summary = {.x = {run.outcome.x.begin(), run.outcome.x.end()},
-               .y = {run.y.begin(), run.y.end()},
-               .json = to_json(run)};
-    if (!run.already_finished) return;
-    const RunFolder folder(run.options.output);
-    const StoredResult stored = folder.read_result();
-    summary = {.x = stored.x, .y = stored.y, .json = read_text(folder.summary())};
-  });
-  communicator.broadcast_resized(summary.x);
-  communicator.broadcast_resized(summary.y);
-  communicator.broadcast_resized(summary.json);
-  communicator.agree([&] {
-    const auto json = nlohmann::json::parse(summary.json);
-    summary.status = json.at("status");
-    summary.iterations = json.at("iterations");
-    summary.phi = number_of(json.at("phi"));
-    summary.gradient_norm = number_of(json.at("gradient_norm"));
-    summary.seconds = number_of(json.at("seconds").at("solve"));
-    for (const auto& figure : json.at("test").items()) summary.test[figure.key()] = number_of(figure.value());
-  });
-  return summary;
+  return shared_summary(call.communicator(), solve(call.communicator(), call.job(data, options), watchers));
+}
+
+Summary load_any(Problem* problem, const std::string& folder) {
+  Call call(problem, MPI_COMM_SELF);
+  RunSummary run;
+  run.trained = read_trained(call.catalog(), folder);
+  run.read(RunFolder(folder));
+  return shared_summary(call.communicator(), run);
 }
 
 Certificate certify_any(Problem* problem, const Data& data, std::span<const double> x, const Options& options,
-                        MPI_Comm ranks) {
-  Call call(problem, data, options, ranks);
-  const FlushDenormals flush;
-  Conditions found = certify_point(call.communicator(), call.job(), to_vector({x.begin(), x.end()}));
-  call.communicator().broadcast(std::span(&found, 1));
-  return {verdict_name(found.verdict()), found.gradient_norm,        found.min_eigenvalue,
-          found.eigen_residual,          found.max_inner_eigenvalue, found.explanation(true)};
+                        MPI_Comm ranks, std::optional<Index> steps) {
+  Call call(problem, ranks);
+  call.communicator().agree([&] {
+    if (steps.value_or(1) < 1)
+      throw input_error("certify: can't take {} steps. Give at least 1.", steps.value_or(1));
+  });
+  const Conditions found = certify(call.communicator(), call.job(data, options),
+                                   to_vector({x.begin(), x.end()}), {.steps = steps});
+  return {verdict_name(found.verdict()), found.gradient_norm,   found.min_eigenvalue, found.eigen_residual,
+          found.max_inner_eigenvalue,    explanation_of(found), found.lower_bound};
+}
+
+Figures evaluate_any(Problem* problem, const Summary& summary, const Data& data, const std::string& split,
+                     MPI_Comm ranks) {
+  Call call(problem, ranks);
+  Trained trained;
+  call.communicator().agree([&] { trained = trained_of(summary); });
+  return evaluate({call.communicator(), call.catalog(), trained, call.rows(data, split)}, kAllRows);
 }
 
 }  // namespace
 
-void Options::validate() const { parse_settings(settings_from(*this)); }
+void Options::validate() const { parse_settings(*make_catalog(nullptr), settings_from(*this)); }
 
 Summary solve(Problem& problem, const Data& data, const Options& options, MPI_Comm ranks) {
   return solve_any(&problem, data, options, ranks);
@@ -161,18 +114,43 @@ Summary solve(const Data& data, const Options& options, MPI_Comm ranks) {
   return solve_any(nullptr, data, options, ranks);
 }
 
+Summary load(Problem& problem, const std::string& folder) { return load_any(&problem, folder); }
+Summary load(const std::string& folder) { return load_any(nullptr, folder); }
+
 Certificate certify(Problem& problem, const Data& data, std::span<const double> x, const Options& options,
-                    MPI_Comm ranks) {
-  return certify_any(&problem, data, x, options, ranks);
+                    MPI_Comm ranks, std::optional<Index> steps) {
+  return certify_any(&problem, data, x, options, ranks, steps);
 }
 
-Certificate certify(const Data& data, std::span<const double> x, const Options& options, MPI_Comm ranks) {
-  return certify_any(nullptr, data, x, options, ranks);
+Certificate certify(const Data& data, std::span<const double> x, const Options& options, MPI_Comm ranks,
+                    std::optional<Index> steps) {
+  return certify_any(nullptr, data, x, options, ranks, steps);
+}
+
+Figures evaluate(Problem& problem, const Summary& result, const Data& data, const std::string& split,
+                 MPI_Comm ranks) {
+  return evaluate_any(&problem, result, data, split, ranks);
+}
+
+Figures evaluate(const Summary& result, const Data& data, const std::string& split, MPI_Comm ranks) {
+  return evaluate_any(nullptr, result, data, split, ranks);
+}
+
+Predictions predict(const Summary& result, const Data& data, const std::string& split) {
+  Call call(nullptr, MPI_COMM_SELF);
+  const FinishedRun run(call.communicator(), call.catalog(), trained_of(result), call.rows(data, split));
+  Predictions all;
+  Prediction(run).for_each_row([&](Index /*row*/, Index predicted, const Vector& scores) {
+    all.classes.push_back(predicted);
+    all.scores.insert(all.scores.end(), scores.begin(), scores.end());
+    all.scores_per_row = scores.size();
+  });
+  return all;
 }
 
 std::vector<Fault> check_derivatives(Problem& problem, const Data& data, const Options& options) {
-  Call call(&problem, data, options, MPI_COMM_SELF);
-  return check_job(call.communicator(), call.job());
+  Call call(&problem, MPI_COMM_SELF);
+  return check_job(call.communicator(), call.job(data, options));
 }
 
 }  // namespace cubimax

@@ -1,6 +1,7 @@
 #include "base/linear_algebra.h"
 
 #include <Eigen/Eigenvalues>
+#include <numbers>
 
 namespace cubimax {
 
@@ -10,20 +11,19 @@ Spectrum symmetric_spectrum(const Matrix& matrix) {
   return {solver.eigenvalues(), solver.eigenvectors()};
 }
 
-Tridiagonal::Ends Tridiagonal::extend(double diagonal, double next) {
-  diagonal_.at(rows_) = diagonal;
-  beside_[rows_++] = next;
-  using Small = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, 0, kMostRows, kMostRows>;
-  Eigen::SelfAdjointEigenSolver<Small> solver;
-  solver.computeFromTridiagonal(Vector::Map(diagonal_.data(), rows_), Vector::Map(beside_.data(), rows_ - 1));
-  return {solver.eigenvalues()[0], solver.eigenvalues()[rows_ - 1],
-          std::abs(next * solver.eigenvectors()(rows_ - 1, 0))};
-}
-
 Vector random_vector(Index size, const RandomStream& stream) {
   Vector vector(size);
   for (Index i = 0; i < size; ++i) vector[i] = stream.centred(i);
   return vector;
+}
+
+Vector random_direction(Index size, const RandomStream& stream) {
+  Vector normal(size);  // by Box and Muller's transform
+  for (Index i = 0; i < size; ++i) {
+    normal[i] = std::sqrt(-2 * std::log1p(-stream.uniform(2 * i))) *
+                std::cos(2 * std::numbers::pi * stream.uniform(2 * i + 1));
+  }
+  return normal.normalized();
 }
 
 }  // namespace cubimax

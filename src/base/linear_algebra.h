@@ -1,8 +1,8 @@
 #pragma once
 
 #include <Eigen/Core>
-#include <array>
 #include <span>
+#include <utility>
 #include <vector>
 
 #include "base/index.h"
@@ -22,26 +22,6 @@ struct Spectrum {
 /// The eigendecomposition of a matrix's symmetric part. Only this file compiles Eigen's solver.
 Spectrum symmetric_spectrum(const Matrix& matrix);
 
-/// A small symmetric tridiagonal matrix that grows by a row at a time, without allocating.
-class Tridiagonal {
- public:
-  static constexpr Index kMostRows = 48;
-
-  struct Ends {
-    double least;
-    double greatest;
-    double residual;  ///< Of the least eigenvalue, as a Ritz value
-  };
-
-  /// Returns the extreme eigenvalues. `next` is the entry beside the diagonal in the row after this one.
-  Ends extend(double diagonal, double next);
-
- private:
-  Index rows_ = 0;
-  std::array<double, kMostRows> diagonal_{};
-  std::array<double, kMostRows> beside_{};
-};
-
 inline Vector to_vector(const std::vector<double>& values) {
   return Eigen::Map<const Vector>(values.data(), std::ssize(values));
 }
@@ -54,5 +34,7 @@ auto span_of(Dense& dense) {
 
 /// Entries uniform on [-1, 1).
 Vector random_vector(Index size, const RandomStream& stream);
+/// Uniform on the unit sphere.
+Vector random_direction(Index size, const RandomStream& stream);
 
 }  // namespace cubimax

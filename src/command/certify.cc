@@ -1,15 +1,13 @@
 #include "command/command_line.h"
 #include "command/reading_options.h"
-#include "envelope/coordinator.h"
-#include "kernels/denormals.h"
+#include "command/terminal.h"
 #include "methods/constants.h"
-#include "methods/convergence.h"
-#include "run/finished_run.h"
+#include "run/assess.h"
 #include "run/summary.h"
 
 namespace cubimax {
 
-void run_certify(Communicator& communicator, const Arguments& arguments, Problem* user) {
+void run_certify(Communicator& communicator, const Arguments& arguments, const Catalog& catalog) {
   CommandLine line(
       "certify", "RUN [options]",
       "Tests whether a run's result is a local minimax point, on its training rows, and prints the verdict\n"
@@ -18,36 +16,36 @@ void run_certify(Communicator& communicator, const Arguments& arguments, Problem
   line.expect_operands("a run folder", 1, 1);
   line.add("samples", "N", "Use a stratified sample of N rows (default: all)");
   line.add("tolerance", "E", "The tolerance of the verdict (default: the run's)");
-  line.add("steps", "N", fmt::format("The most Lanczos steps (default {})", kCurvatureSteps));
+  line.add("steps", "N",
+           "The most Lanczos steps (default: as many as the verdict needs, but at most 1000 beyond 5000 "
+           "variables)");
+  line.add("max-seconds", "S", "End after this time, with what has been shown by then");
   line.add("lipschitz-phi", "X",
            "The Lipschitz constant of the Hessian of Phi, for the paper's measure mu (default: from the "
            "run's --lipschitz2, if any)");
   line.add("data", "DATA.h5", "The data set (default: the run's own)");
-  add_reading_options(line);
+  add_progress_option(line);
+  add_reading_options(line, catalog);
   if (!line.parse(communicator, arguments)) return;
 
-  std::optional<Index> samples;
-  std::optional<Index> steps;
-  std::optional<double> tolerance;
+  CertifyRequest request;
   std::optional<double> lipschitz;
+  std::optional<StageMeter> meter;
+  Trained trained;
   communicator.agree([&] {
-    samples = line.number<Index>("samples", kPositiveCount);
-    steps = line.number<Index>("steps", kPositiveCount);
-    tolerance = line.number<double>("tolerance", kNonNegative);
+    request = {line.number<Index>("samples", kPositiveCount), line.number<double>("tolerance", kNonNegative),
+               line.number<Index>("steps", kPositiveCount), line.number<double>("max-seconds", kPositive)};
     lipschitz = line.number<double>("lipschitz-phi", kPositive);
+    meter.emplace(progress_style(line), stderr);
+    trained = read_trained(catalog, line.operands().front());
   });
-  const FlushDenormals flush;
-  const FinishedRun run = open_run(communicator, {line.operands().front(), line.value_or("data", ""), "train",
-                                                  reading_settings(line), user});
-  const SolverOptions& solver = run.options.solver;
-  if (!lipschitz && solver.lipschitz2) lipschitz = lipschitz_phi(solver);
-
-  coordinate(communicator, run.task->envelope(), [&](Envelope& envelope) {
-    const Conditions certificate =
-        certify(envelope, run.x, std::min(samples.value_or(kAllRows), envelope.total_rows()),
-                tolerance.value_or(solver.tolerance), steps.value_or(kCurvatureSteps), solver.seed);
-    fmt::print("{}", to_json(certificate, solver.smooth, lipschitz));
-  });
+  const FinishedRun run(communicator, catalog, trained,
+                        {line.value_or("data", ""), nullptr, "train", reading_settings(line, catalog)});
+  if (!lipschitz && run.options.solver.lipschitz2) lipschitz = lipschitz_phi(run.options.solver);
+  const ScopedValue shown(communicator.watch().show, std::ref(*meter));
+  const Conditions certificate = certify(run, request);
+  meter.reset();
+  if (communicator.is_root()) fmt::print("{}", to_json(certificate, lipschitz));
 }
 
 }  // namespace cubimax

@@ -42,6 +42,10 @@ void CommandLine::add(std::string name, std::string placeholder, std::string hel
   options_.push_back({std::move(name), std::move(placeholder), std::move(help), std::move(group)});
 }
 
+void CommandLine::accept(const std::string& name) {
+  if (std::ranges::count(options_, name, &Option::name) == 0) add(name, "X", "", "");
+}
+
 void CommandLine::expect_operands(std::string description, std::size_t least, std::size_t most) {
   operand_description_ = std::move(description);
   least_operands_ = least;
@@ -99,7 +103,7 @@ void CommandLine::print_help() const {
     for (; first != options_.end() && first->group == title; ++first) {
       describe(group, first->name, first->placeholder, first->help);
     }
-    std::cout << '\n' << group;
+    if (!title.empty()) std::cout << '\n' << group;
   }
   std::cout << "\nExample:\n  " << in_own_name(example_) << '\n';
 }

@@ -21,6 +21,8 @@ class CommandLine {
 
   /// An empty placeholder makes a switch, and one that ends in "..." takes several values.
   void add(std::string name, std::string placeholder, std::string help, std::string group = "Options");
+  /// An option with a value that the help leaves out, unless it has been added.
+  void accept(const std::string& name);
   /// The words that stand without an option's name.
   void expect_operands(std::string description, std::size_t least, std::size_t most);
 

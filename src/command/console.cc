@@ -31,8 +31,8 @@ Console::~Console() {
 
 void Console::begin(const RunOptions& options, const RunSetup& setup) {
   const Budget& budget = options.solver.budget;
-  has_deadline_ = !options.solver.convex || budget.seconds || budget.epochs ||
-                  budget.iterations != default_budget(false).iterations;
+  has_deadline_ = !options.solver.problem.convex_quadratic || budget.seconds || budget.epochs ||
+                  budget.iterations != default_budget({}).iterations;
   const SplitInfo& train = setup.train;
   fmt::print("Solving {} by {}: {} {}rows of {}, {} variables, {} rank{}, {}\n",
              option_text(options, "problem"), option_text(options, "method"), setup.rows,
@@ -44,9 +44,8 @@ void Console::begin(const RunOptions& options, const RunSetup& setup) {
                options.reproducible_blocks);
   }
   if (!train.origin().empty()) fmt::print("The features are {}.\n", train.origin());
-  if (options.problem == ProblemKind::auc) {
-    fmt::print("The positive class is {}, and the negative {}.\n", setup.classes[1], setup.classes[0]);
-  }
+  if (!setup.note.empty()) fmt::print("{}\n", setup.note);
+  for (const std::string& note : options.notes) fmt::print("{}\n", note);
   if (setup.plan != nullptr) describe_stream(*setup.plan, options.reading.memory.value_or(0));
   if (train.scale_assumed) {
     fmt::print("The images are 8-bit and have no scale attribute, so they are divided by 255.\n");
@@ -56,6 +55,7 @@ void Console::begin(const RunOptions& options, const RunSetup& setup) {
 
 void Console::notify(const IterationRecord& record, const Vector& /*x*/) {
   last_ = record;
+  meter_.clear();
   if (record.seconds >= next_seconds_) show();
 }
 
@@ -76,9 +76,11 @@ void Console::show() {
 }
 
 void Console::evaluating() {
+  meter_.clear();
   if (shown_iteration_ != last_.iteration) show();
   if (std::exchange(bar_open_, false)) fmt::print("\n");
-  if (style_ != ProgressStyle::none) fmt::print("Evaluating the result\n");
+  if (style_ != ProgressStyle::none)
+    fmt::print("Evaluating the result (--final-samples makes this shorter)\n");
   std::fflush(stdout);
 }
 

@@ -18,11 +18,15 @@ class Console final : public RunObserver {
   void begin(const RunOptions& options, const RunSetup& setup) override;
   void notify(const IterationRecord& record, const Vector& x) override;
   void evaluating() override;
+  void progress(const std::string& stage, double share) override { meter_(stage, share); }
+  /// Makes way for other output.
+  void finish() { meter_.clear(); }
 
  private:
   void show();
 
   ProgressStyle style_;
+  StageMeter meter_{style_, stdout};
   IterationRecord last_;
   Index shown_iteration_ = 0;
   double next_seconds_ = 0;

@@ -27,6 +27,10 @@ void describe_summary(const std::string& path, const StoredSummary& summary) {
              count("ranks"), summary.flag("simulated") ? "simulated " : "", count("ranks") == 1 ? "" : "s");
   fmt::print("  status     {}, after {} iterations ({:.2f} epochs)\n", summary.text("status"),
              count("iterations"), summary.number("epochs"));
+  if (summary.texts.contains("last_test/verdict")) {
+    fmt::print("  last test  {}. {}\n", summary.text("last_test/verdict"),
+               summary.text("last_test/explanation"));
+  }
   if (count("phi_samples") > 0) {
     fmt::print("  training   Φ {:.9g}, gradient norm {:.3g}, on {} rows\n", summary.number("phi"),
                summary.number("gradient_norm"), count("phi_samples"));
@@ -44,6 +48,10 @@ void describe_summary(const std::string& path, const StoredSummary& summary) {
   }
   fmt::print("  work       {} gradients and {} Hessian-vector products of one sample\n",
              count("gradient_samples"), count("hvp_samples"));
+  if (summary.flag("unfinished_ascents")) {
+    fmt::print("  ascents    {} of {} ended on a kink or a cap, so the training Φ may be too low\n",
+               count("unfinished_ascents"), count("phi_samples"));
+  }
   if (count("nonconcave_samples") > 0) {
     fmt::print("  concavity  {} of {} Hessian samples were not concave in y, and were damped\n",
                count("nonconcave_samples"), count("examined_samples"));

@@ -9,7 +9,7 @@
 #include "cubimax/version.h"
 #include "io/hdf5_file.h"
 #include "parallel/launcher.h"
-#include "run/user_options.h"
+#include "problems/catalog.h"
 
 namespace cubimax {
 namespace {
@@ -17,7 +17,7 @@ namespace {
 struct Command {
   const char* name;
   const char* purpose;
-  void (*run)(Communicator&, const Arguments&, Problem*);
+  void (*run)(Communicator&, const Arguments&, const Catalog&);
 
   /// Only built-in problems have classes, and only others can have wrong derivatives.
   bool serves(const Problem* user) const { return run != (user != nullptr ? run_predict : run_check); }
@@ -26,7 +26,7 @@ struct Command {
 constexpr Command kCommands[] = {
     {"import", "Turn CSV, LIBSVM or IDX files into a data set", run_import},
     {"generate", "Write a data set of random samples", run_generate},
-    {"info", "Describe a data set or a run", run_info},
+    {"info", "Describe a data set, a run or a study", run_info},
     {"solve", "Find a local minimax point", run_solve},
     {"evaluate", "Score a finished run", run_evaluate},
     {"certify", "Test whether a result is a local minimax point", run_certify},
@@ -53,11 +53,12 @@ void print_help(const Problem* user) {
 }
 
 void dispatch(Communicator& communicator, const Arguments& words, Problem* user) {
-  if (user != nullptr) communicator.agree([&] { options_of(user); });
+  std::unique_ptr<const Catalog> catalog;
+  communicator.agree([&] { catalog = make_catalog(user); });
   const std::string first = words.empty() ? "" : words.front();
   for (const Command& command : kCommands) {
     if (first == command.name && command.serves(user))
-      return command.run(communicator, {words.begin() + 1, words.end()}, user);
+      return command.run(communicator, {words.begin() + 1, words.end()}, *catalog);
   }
   communicator.on_root([&] {
     if (first == "--help" || first == "-h" || first == "help") return print_help(user);
@@ -95,7 +96,7 @@ ExitStatus run_with(int argc, char** argv, Problem* user) {
   const MpiSession session;
   Communicator communicator = Communicator::world();
   if (!is_launched_rightly(communicator.size())) return ExitStatus::bad_input;
-  if (stop_flag != nullptr) communicator.watch(*stop_flag);
+  if (stop_flag != nullptr) communicator.obey(*stop_flag);
   try {
     dispatch(communicator, words, user);
     std::fflush(stdout);

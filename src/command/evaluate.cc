@@ -1,12 +1,12 @@
 #include "command/command_line.h"
 #include "command/reading_options.h"
-#include "kernels/denormals.h"
-#include "run/finished_run.h"
+#include "command/terminal.h"
+#include "run/assess.h"
 #include "run/summary.h"
 
 namespace cubimax {
 
-void run_evaluate(Communicator& communicator, const Arguments& arguments, Problem* user) {
+void run_evaluate(Communicator& communicator, const Arguments& arguments, const Catalog& catalog) {
   CommandLine line(
       "evaluate", "RUN [options]",
       "Scores a finished run, and prints the figures as JSON. A classifier faces the paper's attack:\n"
@@ -15,15 +15,24 @@ void run_evaluate(Communicator& communicator, const Arguments& arguments, Proble
   line.expect_operands("a run folder", 1, 1);
   line.add("data", "DATA.h5", "The data set (default: the run's own)");
   line.add("split", "NAME", "train or test (default: test, if the data set has one)");
-  add_reading_options(line);
+  line.add("final-samples", "N", "Use a stratified sample of at most N rows (default: all)");
+  add_progress_option(line);
+  add_reading_options(line, catalog);
   if (!line.parse(communicator, arguments)) return;
 
-  std::string split;
-  communicator.agree([&] { split = line.one_of("split", {"train", "test"}); });
-  const FlushDenormals flush;
-  const FinishedRun run = open_run(communicator, {line.operands().front(), line.value_or("data", ""), split,
-                                                  reading_settings(line), user});
-  const Scores scores = run.task->score(run.x, kAllRows);
+  RowsRequest rows{.path = line.value_or("data", ""), .reading = reading_settings(line, catalog)};
+  Index samples = 0;
+  std::optional<StageMeter> meter;
+  Trained trained;
+  communicator.agree([&] {
+    rows.split = line.one_of("split", {"train", "test"});
+    samples = line.number<Index>("final-samples", kCount).value_or(kAllRows);
+    meter.emplace(progress_style(line), stderr);
+    trained = read_trained(catalog, line.operands().front());
+  });
+  const ScopedValue shown(communicator.watch().show, std::ref(*meter));
+  const Scores scores = evaluate({communicator, catalog, trained, rows}, samples);
+  meter.reset();
   if (communicator.is_root()) fmt::print("{}", to_json(scores));
 }
 

@@ -17,7 +17,7 @@ SparseShape sparse_shape_of(const CommandLine& line) {
 
 }  // namespace
 
-void run_generate(Communicator& communicator, const Arguments& arguments, Problem* /*user*/) {
+void run_generate(Communicator& communicator, const Arguments& arguments, const Catalog& /*catalog*/) {
   CommandLine line("generate", "synthetic|images|sparse --samples N --output DATA.h5 [options]",
                    "Writes a data set of any size:\n"
                    "  synthetic  the synthetic problem's rows (A, B), uniform between 0.5 and 1.5\n"

@@ -115,7 +115,7 @@ void refuse_idle_options(const CommandLine& line, ImportFormat format) {
 
 }  // namespace
 
-void run_import(Communicator& communicator, const Arguments& arguments, Problem* /*user*/) {
+void run_import(Communicator& communicator, const Arguments& arguments, const Catalog& /*catalog*/) {
   CommandLine line(
       "import", "FILE... --output DATA.h5 [options]",
       "Turns CSV or LIBSVM files, or an IDX image file and its label file, into a data set, and says\n"

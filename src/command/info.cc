@@ -7,12 +7,12 @@
 
 namespace cubimax {
 
-void run_info(Communicator& communicator, const Arguments& arguments, Problem* /*user*/) {
+void run_info(Communicator& communicator, const Arguments& arguments, const Catalog& catalog) {
   CommandLine line("info", "DATA.h5|RUN|STUDY",
                    "Describes a data set, a scaling study, or a run's result and where its time went.",
                    "cubimax info mnist.h5");
   line.expect_operands("a data set or a run folder", 1, 1);
-  add_reading_options(line);
+  add_reading_options(line, catalog);
   if (!line.parse(communicator, arguments)) return;
 
   communicator.on_root([&] {
@@ -20,8 +20,8 @@ void run_info(Communicator& communicator, const Arguments& arguments, Problem* /
     std::error_code ignored;
     if (StudyFolder(path).is_study()) return describe_study(path);
     if (std::filesystem::is_directory(path, ignored)) return describe_run(path);
-    RunOptions options;
-    apply_settings(reading_settings(line), options);
+    RunOptions options{&catalog};
+    apply_settings(reading_settings(line, catalog), options);
     describe_data(path, options.reading);
   });
 }

@@ -5,7 +5,7 @@
 
 namespace cubimax {
 
-void run_report(Communicator& communicator, const Arguments& arguments, Problem* /*user*/) {
+void run_report(Communicator& communicator, const Arguments& arguments, const Catalog& /*catalog*/) {
   CommandLine line(
       "report", "RUN|STUDY... --output FILE.html [options]",
       "Draws runs and scaling studies, finished or not, in one self-contained page. For accuracy along the\n"

@@ -86,7 +86,7 @@ Error failure_of(const RunFolder& run, Index ranks, int status) {
       fmt::format("the run on {} failed: {} See {}.", counted(ranks, "rank"), cause, log_of(run).string())};
 }
 
-void run_study(const CommandLine& line, const std::vector<Setting>& settings, Problem* user,
+void run_study(const CommandLine& line, const std::vector<Setting>& settings, const Catalog& catalog,
                const std::function<bool()>& must_stop) {
   const std::string& kind = line.operands().front();
   if (kind != "strong" && kind != "weak")
@@ -97,11 +97,11 @@ void run_study(const CommandLine& line, const std::vector<Setting>& settings, Pr
   const auto counts = line.number<std::vector<Index>>("ranks", kRanks).value_or(std::vector<Index>());
   const Index repeats = line.number<Index>("repeats", kPositiveCount).value_or(3);
   const StudyFolder study(line.required("output"));
-  if (user != nullptr && line.one_of("launcher", launcher_names()) == "simgrid") {
+  if (catalog.has_one_problem() && line.one_of("launcher", launcher_names()) == "simgrid") {
     throw input_error("--launcher simgrid: simulates only the built-in problems. Give mpirun or slurm.");
   }
   const Launch launch = launch_of(line);
-  const StudyPlan plan(kind == "weak" ? Scaling::weak : Scaling::strong, settings, user,
+  const StudyPlan plan(kind == "weak" ? Scaling::weak : Scaling::strong, settings, catalog,
                        line.number<Index>("warm-up", kPositiveCount).value_or(2));
   for (const Index ranks : counts) plan.options_at(ranks);
 
@@ -134,10 +134,10 @@ void run_study(const CommandLine& line, const std::vector<Setting>& settings, Pr
 
 }  // namespace
 
-void run_scale(Communicator& communicator, const Arguments& arguments, Problem* user) {
+void run_scale(Communicator& communicator, const Arguments& arguments, const Catalog& catalog) {
   const auto dashes = std::ranges::find(arguments, "--");
   CommandLine line = scale_line();
-  CommandLine solve = solve_line(user);
+  CommandLine solve = solve_line(catalog);
   if (!line.parse(communicator, {arguments.begin(), dashes})) return;
   if (!solve.parse(communicator, {dashes == arguments.end() ? dashes : dashes + 1, arguments.end()})) return;
   communicator.on_root([&] {
@@ -146,7 +146,7 @@ void run_scale(Communicator& communicator, const Arguments& arguments, Problem* 
     }
     if (dashes == arguments.end())
       throw input_error("the options of the solve are missing. Give them after a --.");
-    run_study(line, settings_of(solve, user), user, [&] { return communicator.is_flagged(); });
+    run_study(line, settings_of(solve, catalog), catalog, [&] { return communicator.is_flagged(); });
   });
 }
 

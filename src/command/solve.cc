@@ -6,20 +6,22 @@
 
 namespace cubimax {
 
-void run_solve(Communicator& communicator, const Arguments& arguments, Problem* user) {
-  CommandLine line = solve_line(user);
+void run_solve(Communicator& communicator, const Arguments& arguments, const Catalog& catalog) {
+  CommandLine line = solve_line(catalog);
   if (!line.parse(communicator, arguments)) return;
 
   std::vector<Setting> settings;
   ProgressStyle progress{};
   communicator.agree([&] {
     progress = progress_style(line);
-    settings = settings_of(line, user);
+    settings = settings_of(line, catalog);
   });
   Console console(progress);
-  const RunSummary summary = solve(communicator, {settings, user, nullptr, line.has("overwrite")}, console);
+  const RunSummary summary =
+      solve(communicator, {catalog, settings, nullptr, line.has("overwrite")}, console);
   communicator.on_root([&] {
-    const std::string output = parse_settings(settings, user).output;
+    console.finish();
+    const std::string output = parse_settings(catalog, settings).output;
     if (summary.already_finished) fmt::print("{} has already finished, so nothing is changed.\n", output);
     describe_run(output);
   });

@@ -7,6 +7,7 @@
 #include <algorithm>
 #include <cstdlib>
 #include <filesystem>
+#include <utility>
 
 namespace cubimax {
 namespace {
@@ -46,12 +47,12 @@ ProgressStyle progress_style(const CommandLine& line) {
                                                                    : ProgressStyle::lines;
 }
 
-void draw_bar(double share, const std::string& figures) {
+void draw_bar(double share, const std::string& figures, std::FILE* stream) {
   const int terminal = terminal_width();
   const int width = std::clamp((terminal > 0 ? terminal : 80) - static_cast<int>(figures.size()) - 10, 0, 30);
   const int filled = static_cast<int>(share * width);
-  fmt::print("\r[{}{}] {:3.0f}%  {}\x1b[K", std::string(filled, '#'), std::string(width - filled, '.'),
-             100 * share, figures);
+  fmt::print(stream, "\r[{}{}] {:3.0f}%  {}\x1b[K", std::string(filled, '#'),
+             std::string(width - filled, '.'), 100 * share, figures);
 }
 
 std::string time_left(double seconds, double share) {
@@ -77,6 +78,21 @@ void ProgressMeter::show(std::string_view stage, double share) {
   }
   shown_at_ = seconds;
   std::fflush(stdout);
+}
+
+void StageMeter::operator()(const std::string& stage, double share) {
+  const double seconds = watch_.seconds();
+  if (seconds < next_ || style_ == ProgressStyle::none) return;
+  share = std::clamp(share, 0.0, 1.0);
+  bar_open_ = style_ == ProgressStyle::bar;
+  bar_open_ ? draw_bar(share, stage, stream_) : fmt::print(stream_, "{}: {:.0f}%\n", stage, 100 * share);
+  std::fflush(stream_);
+  next_ = seconds + (bar_open_ ? 0.1 : std::clamp(seconds / 10, kQuietSeconds, 60.0));
+}
+
+void StageMeter::clear() {
+  if (std::exchange(bar_open_, false)) fmt::print(stream_, "\r\x1b[K");
+  next_ = watch_.seconds() + kQuietSeconds;
 }
 
 }  // namespace cubimax

@@ -60,13 +60,18 @@ class LeadingEnvelope final : public Envelope {
   decltype(auto) carry_out(const Request& request, const Vector& vector, Part own_part) {
     in_operation_ = true;
     channel_.send(request, vector);
-    decltype(auto) result = own_part();
-    in_operation_ = false;
-    return result;
+    try {
+      decltype(auto) result = own_part();
+      in_operation_ = false;
+      return result;
+    } catch (const Halted&) {
+      in_operation_ = false;
+      throw;
+    }
   }
 
-  Index size() const override { return collective_.size(); }
-  Index inner_size() const override { return collective_.inner_size(); }
+  const Properties& properties() const override { return collective_.properties(); }
+  Watch& watch() override { return collective_.watch(); }
   Index total_rows() const override { return collective_.total_rows(); }
   const Work& work() const override { return collective_.work(); }
 
@@ -100,24 +105,15 @@ void follow(Channel& channel, Envelope& collective, const Aside& aside) {
   Vector vector;
   while (true) {
     const auto [operation, draw, effort] = channel.receive(vector);
-    switch (operation) {
-      case Operation::gradient:
-        collective.gradient(vector, draw, effort);
-        break;
-      case Operation::product:
-        collective.product(vector, draw, effort);
-        break;
-      case Operation::change:
-        collective.change(vector, draw, effort);
-        break;
-      case Operation::inner_bounds:
-        collective.inner_bounds(draw, effort);
-        break;
-      case Operation::aside:
-        aside(vector);
-        break;
-      case Operation::finish:
-        return;
+    try {
+      if (operation == Operation::finish) return;
+      if (operation == Operation::gradient) collective.gradient(vector, draw, effort);
+      if (operation == Operation::product) collective.product(vector, draw, effort);
+      if (operation == Operation::change) collective.change(vector, draw, effort);
+      if (operation == Operation::inner_bounds) collective.inner_bounds(draw, effort);
+      if (operation == Operation::aside) aside(vector);
+    } catch (const Halted&) {
+      continue;  // Rank 0 knows, and says what comes next.
     }
   }
 }

@@ -7,16 +7,56 @@
 
 namespace cubimax {
 
+DistributedEnvelope::DistributedEnvelope(Communicator& communicator, const Sampler& sampler, double l2,
+                                         const Oracle& oracle)
+    : communicator_(communicator),
+      sampler_(sampler),
+      oracle_(oracle),
+      sums_(sampler),
+      solver_(properties(), properties().y_per_sample ? sampler.total_rows() : 1, sampler.seed()),
+      ascent_(properties(), solver_),
+      l2_(l2) {}
+
+void DistributedEnvelope::reset_workspace() {
+  block_ = oracle_.make_block();
+  groups_.fill(oracle_.zero_sum());
+}
+
 void DistributedEnvelope::reduce_with(Index size, const std::function<void()>& local) {
   sums_.reset(size);
   sums_.reduce(communicator_, [&] {
+    if (std::exchange(is_cut_short_, true)) reset_workspace();
     const ScopedTimer timer(work_.compute_seconds);
+    const double waited = communicator_.seconds();
+    share_ = 0;
+    poll();
     run_local_work(local);
+    work_.compute_seconds -= communicator_.seconds() - waited;
   });
+  is_cut_short_ = false;
   work_.gradient_samples += std::llround(sums_[Tally::gradients]);
   work_.hvp_samples += std::llround(sums_[Tally::products]);
   work_.examined_samples += std::llround(sums_[Tally::examined]);
   work_.nonconcave_samples += std::llround(sums_[Tally::nonconcave]);
+}
+
+void DistributedEnvelope::add_to_groups(const Batch& batch, Range samples, Block& block,
+                                        const Vector* probe) {
+  if (samples.begin == 0) open_pair_ = 0;
+  for (Index position = samples.begin; position < samples.end;) {
+    while (batch.pairs[open_pair_].end == position) ++open_pair_;
+    const GroupPair& pair = batch.pairs[open_pair_];
+    const bool even = position < pair.middle;
+    const Index group_end = even ? pair.middle : pair.end;
+    const Index stop = std::min(samples.end, group_end);
+    Stack& sum = groups_[even ? 0 : 1];
+    block.add({position - samples.begin, stop - samples.begin}, sum);
+    position = stop;
+    if (position == group_end) block.close(sum);
+    if (position < pair.end) continue;
+    sums_.select(batch.rows[pair.begin]);
+    sums_.add_pair(pair, groups_[0], groups_[1], probe);
+  }
 }
 
 void DistributedEnvelope::persist(const Archive& archive) {
@@ -52,6 +92,7 @@ Gradient& DistributedEnvelope::gradient_from_sums(const Draw& draw) {
   gradient_.variance = sums_[Tally::spread] / sums_[Tally::pairs];
   gradient_.samples = draw.size;
   gradient_.kept = draw.size - std::llround(sums_[Tally::dropped]);
+  gradient_.unfinished = std::llround(sums_[Tally::unfinished]);
   gradient_.ascent_steps =
       sums_[Tally::ascent_steps] / static_cast<double>(std::max<Index>(gradient_.kept, 1));
   gradient_.importance_squares = sums_[Tally::importance_squares] / samples;
@@ -62,6 +103,8 @@ Product& DistributedEnvelope::product_from_sums(const Vector& v, const Draw& dra
   product_.value = sums_.vector().head(size()) / static_cast<double>(draw.size);
   product_.value.head(decayed()) += l2_ * v.head(decayed());
   product_.error = standard_error(sums_[Tally::probe_spread] / sums_[Tally::pairs], draw);
+  product_.rounding = properties().precision * sums_[Tally::stiffness] / static_cast<double>(draw.size);
+  product_.unfinished = std::llround(sums_[Tally::unfinished]);
   return product_;
 }
 

@@ -1,8 +1,9 @@
 #pragma once
 
 #include "base/state.h"
-#include "envelope/effort.h"
 #include "envelope/sampler.h"
+#include "inner/effort.h"
+#include "parallel/watch.h"
 
 namespace cubimax {
 
@@ -16,6 +17,7 @@ struct Gradient {
   double ascent_steps = 0;        ///< The mean over those that were kept.
   double importance_squares = 0;  ///< The mean over samples. 0 where thinning doesn't apply.
   Index kept = 0;                 ///< The samples that thinning left.
+  Index unfinished = 0;           ///< Those whose ascent ended short of its tolerance.
 
   double kept_share() const { return static_cast<double>(kept) / static_cast<double>(samples); }
 };
@@ -24,6 +26,8 @@ struct Product {
   Vector value;  ///< Ĝv
   /// The standard error of vᵀĜv: 0 on all rows, infinite if the batch is too small to tell.
   double error = 0;
+  double rounding = 0;   ///< What rounding in H22 can add to vᵀĜv
+  Index unfinished = 0;  ///< The samples whose solve with H22 met its cap, or was damped.
 };
 
 struct Change {
@@ -51,14 +55,18 @@ struct Work {
 };
 
 /// Φ(x) = max_y f(x, y), as minibatches see it. Methods need nothing else: not y, and not the ranks.
-/// A returned reference holds until the next call of the same function.
+/// A returned reference holds until the next call of the same function. Each operation throws Halted if the
+/// watch ends it.
 class Envelope {
  public:
   virtual ~Envelope() = default;
-  virtual Index size() const = 0;
-  virtual Index inner_size() const = 0;
+  virtual const Properties& properties() const = 0;
   virtual Index total_rows() const = 0;
   virtual const Work& work() const = 0;
+  virtual Watch& watch() = 0;
+
+  Index size() const { return properties().x_size; }
+  Index inner_size() const { return properties().y_size * (properties().y_per_sample ? total_rows() : 1); }
 
   /// Moves to x, ascends y on the batch, and returns Φ̂ and ĝ there.
   virtual const Gradient& gradient(const Vector& x, const Draw& draw, const Effort& effort) = 0;

@@ -3,7 +3,7 @@
 namespace cubimax {
 
 template <class T>
-void GroupSums::add_pair(const GroupPair& pair, std::span<T> even, std::span<T> odd, const Vector* probe) {
+void GroupSums::add_pair(const GroupPair& pair, T* even, T* odd, const Vector* probe) {
   const auto a = static_cast<double>(pair.evens);
   const auto b = static_cast<double>(pair.odds);
   // The two means differ by a variance of σ² (1/a + 1/b).
@@ -34,7 +34,9 @@ void GroupSums::add_pair(const GroupPair& pair, std::span<T> even, std::span<T> 
   if (probe != nullptr) add(Tally::probe_spread, along_probe * along_probe / (even_weight + odd_weight));
 }
 
-template void GroupSums::add_pair(const GroupPair&, std::span<float>, std::span<float>, const Vector*);
-template void GroupSums::add_pair(const GroupPair&, std::span<double>, std::span<double>, const Vector*);
+void GroupSums::add_pair(const GroupPair& pair, Stack& even, Stack& odd, const Vector* probe) {
+  if (even.narrow.empty()) return add_pair(pair, even.wide.data(), odd.wide.data(), probe);
+  add_pair(pair, even.narrow.data(), odd.narrow.data(), probe);
+}
 
 }  // namespace cubimax

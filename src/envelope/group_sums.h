@@ -1,10 +1,10 @@
 #pragma once
 
 #include <functional>
-#include <span>
 
 #include "base/linear_algebra.h"
 #include "envelope/sampler.h"
+#include "linalg/space.h"
 #include "parallel/ordered_sums.h"
 
 namespace cubimax {
@@ -26,6 +26,8 @@ enum class Tally {
   nonconcave,
   importance_squares,
   dropped,
+  unfinished,
+  stiffness,  ///< Σ ‖H22‖ ‖u‖² in a product
   count
 };
 
@@ -45,8 +47,7 @@ class GroupSums {
   void add(Tally tally, double amount) { sums_.current()[size_ + static_cast<Index>(tally)] += amount; }
   void add(const Vector& sum, Index first) { Eigen::Map<Vector>(sums_.current() + first, sum.size()) += sum; }
   /// Adds the sums of two groups and clears them. If there is a probe, it has the vector's size.
-  template <class T>
-  void add_pair(const GroupPair& pair, std::span<T> even, std::span<T> odd, const Vector* probe);
+  void add_pair(const GroupPair& pair, Stack& even, Stack& odd, const Vector* probe);
 
   /// Runs this rank's `work`, which fills the sums, and then adds all ranks' sums.
   void reduce(Communicator& communicator, const std::function<void()>& work) {
@@ -57,6 +58,9 @@ class GroupSums {
   double operator[](Tally tally) const { return sums_.total()[size_ + static_cast<Index>(tally)]; }
 
  private:
+  template <class T>
+  void add_pair(const GroupPair& pair, T* even, T* odd, const Vector* probe);
+
   Index size_ = 0;
   OrderedSums sums_;
 };

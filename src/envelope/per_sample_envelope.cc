@@ -3,34 +3,69 @@
 #include <limits>
 
 namespace cubimax {
-namespace {
 
-constexpr std::array kAllTerms = {SampleTile::kGradient, SampleTile::kFirst, SampleTile::kSecond};
+/// The inner problems of one block. It counts their work.
+class PerSampleEnvelope::Samples final : public InnerProblem {
+ public:
+  Samples(PerSampleEnvelope& envelope, Block& own, const Batch& batch, Range where)
+      : block(own),
+        positions(where),
+        envelope_(envelope),
+        rows_(Rows(batch.rows).subspan(where.begin, where.size())) {}
 
-}  // namespace
+  void load(const Point& x, const Stack* y = nullptr) { block.load(x, rows_, y); }
 
-PerSampleEnvelope::PerSampleEnvelope(Communicator& communicator, const Sampler& sampler, double l2,
-                                     PerSampleProblem& problem, Index cache_bytes, Index y_bytes)
-    : DistributedEnvelope(communicator, sampler, l2),
-      problem_(problem),
-      lanes_(problem.kernels().lanes()),
-      solver_(problem, sampler.seed()),
-      ascent_(problem, solver_),
-      tile_(problem.make_tile()),
-      cached_tiles_(cache_bytes / tile_->bytes()),
-      tiles_with_y_(cached_tiles_ + y_bytes / (std::ssize(tile_->y()) * Index{sizeof(float)})),
-      coupling_(tile_->y().size()) {
-  for (Tile& group : groups_) group.resize(SampleTile::kTerms * problem.x_size());
+  Space space() const override {
+    return Space(envelope_.properties().y_size, positions.size(), envelope_.oracle_.lanes());
+  }
+  Stack& y() override { return block.y(); }
+  Numbers evaluate() override {
+    envelope_.poll();
+    block.evaluate();
+    return block.values();
+  }
+  void gradient(const Mask& active, Stack& out) override {
+    block.gradient_y(out);
+    envelope_.count(Tally::gradients, active.count());
+  }
+  void apply(const Stack& u, const Mask& active, Stack& out) override {
+    envelope_.poll();
+    block.product_22(u, out);
+    envelope_.count(Tally::products, active.count());
+  }
+
+  Block& block;
+  const Range positions;
+
+ private:
+  PerSampleEnvelope& envelope_;
+  Rows rows_;
+};
+
+void PerSampleEnvelope::reset_workspace() {
+  kept_.clear();
+  hessian_effort_.reset();
+  DistributedEnvelope::reset_workspace();
+}
+
+template <class Visit>
+void PerSampleEnvelope::for_each_block(const Batch& batch, Visit visit) {
+  for_each_step({0, std::ssize(batch.rows)}, properties().block_size, [&](Range positions) {
+    reach(batch, positions.begin);
+    visit(positions);
+  });
 }
 
 void PerSampleEnvelope::draw_batch(const Draw& draw, Index piece, ValuedBatch& batch) {
-  constexpr Index kLongestStretch = 128;  // It bounds the rounding error of a float32 sum.
-  sampler_.draw(draw, kLongestStretch, batch, piece);
+  // The longest stretch bounds the rounding error of a float32 sum. With few variables, only many pairs give
+  // a steady estimate of the variance.
+  const Index stretch = std::clamp<Index>(std::max(draw.size / 32, size() / 8), 8, 128);
+  sampler_.draw(draw, stretch, batch, piece);
   sampler_.hold(batch);
   batch.empty_pairs = 0;
   batch.samples.clear();
   batch.samples.resize(batch.rows.size());
-  if (is_thinned(draw)) thin(batch);
+  if (draw.threshold > 0 && draw.size < total_rows()) thin(batch);
 }
 
 void PerSampleEnvelope::thin(ValuedBatch& batch) {
@@ -40,206 +75,157 @@ void PerSampleEnvelope::thin(ValuedBatch& batch) {
       sampler_.seed(),
       draw.purpose == Purpose::hessian_batch ? Purpose::hessian_thinning : Purpose::gradient_thinning,
       draw.iteration};
-  for_each_tile(batch, [&](Range positions) {
-    load(*tile_, point_, batch, positions);
-    const LaneValues& values = tile_->evaluate();
-    const LaneValues importance = tile_->importance();
-    for (Index lane = 0; lane < positions.size(); ++lane) {
+  for_each_block(batch, [&](Range positions) {
+    Samples samples(*this, *block_, batch, positions);
+    samples.load(point_);
+    const Numbers values = samples.evaluate();
+    const Numbers importance = block_->importance();
+    for (Index i = 0; i < positions.size(); ++i) {
       // A sample whose value isn't finite stays.
-      const double chance = std::max(importance[lane] / draw.threshold, kLeastChance);
-      ValuedBatch::Sample& sample = batch.samples[positions.begin + lane];
-      sample.start = values[lane];
-      if (chance < 1) {
-        sample.factor =
-            coins.uniform(batch.rows[positions.begin + lane]) < chance ? static_cast<float>(1 / chance) : 0;
-      }
-      sums_.select(batch.rows[positions.begin + lane]);
-      sums_.add(Tally::start_value, values[lane]);
-      sums_.add(Tally::dropped, sample.factor == 0 ? 1 : 0);
+      const double chance = std::max(importance[i] / draw.threshold, kLeastChance);
+      const Index row = batch.rows[positions.begin + i];
+      ValuedBatch::Sample& sample = batch.samples[positions.begin + i];
+      sample.start = values[i];
+      if (chance < 1) sample.factor = coins.uniform(row) < chance ? static_cast<float>(1 / chance) : 0;
+      sums_.select(row);
+      sums_.add(Tally::start_value, values[i]);
+      count(Tally::dropped, sample.factor == 0 ? 1 : 0);
     }
   });
   batch.compact();
   // A pair with nothing left has two equal sums, and that counts towards the variance too.
-  for (const GroupPair& pair : batch.pairs) {
-    if (pair.begin == pair.end && pair.odds > 0) ++batch.empty_pairs;
-  }
+  batch.empty_pairs = std::ranges::count_if(
+      batch.pairs, [](const GroupPair& pair) { return pair.begin == pair.end && pair.odds > 0; });
 }
 
-template <class Visit>
-void PerSampleEnvelope::for_each_tile(const Batch& batch, Visit visit) {
-  open_pair_ = 0;
-  const Index count = std::ssize(batch.rows);
-  for (Index first = 0; first < count; first += lanes_) visit(Range{first, std::min(count, first + lanes_)});
-  const LaneAscent::Cost cost = ascent_.take_cost();
-  sums_.add(Tally::gradients, static_cast<double>(cost.gradients));
-  sums_.add(Tally::products, static_cast<double>(solver_.take_products()));
-  sums_.add(Tally::ascent_steps, static_cast<double>(cost.steps));
+Ascent::Result PerSampleEnvelope::ascend(Samples& samples, const Point& x, const Effort& effort) {
+  samples.load(x);
+  return ascent_.run(samples, effort);
 }
 
-void PerSampleEnvelope::sum_groups(const Batch& batch, Range samples, const SampleTile& tile,
-                                   std::span<const SampleTile::Term> terms, const Vector* probe) {
-  const Index n = size();
-  for (Index position = samples.begin; position < samples.end;) {
-    while (batch.pairs[open_pair_].end == position) ++open_pair_;  // Thinning has left it nothing.
-    const GroupPair& pair = batch.pairs[open_pair_];
-    const bool even = position < pair.middle;
-    const Index stop = std::min(samples.end, even ? pair.middle : pair.end);
-    for (Index k = 0; k < std::ssize(terms); ++k) {
-      tile.add_term(terms[k], {position - samples.begin, stop - samples.begin},
-                    &groups_[even ? 0 : 1][k * n]);
-    }
-    position = stop;
-    if (position < pair.end) continue;
-    for (Tile& group : groups_) {
-      Eigen::Map<Eigen::MatrixXf> sums(group.data(), n, std::ssize(terms));
-      for (Index k = 1; k < sums.cols(); ++k) {
-        sums.col(0) += sums.col(k);
-        sums.col(k).setZero();
-      }
-    }
-    sums_.select(batch.rows[pair.begin]);
-    sums_.add_pair(pair, std::span(groups_[0].data(), n), std::span(groups_[1].data(), n), probe);
-    ++open_pair_;
-  }
-}
-
-void PerSampleEnvelope::load(SampleTile& tile, const Tile& x, const Batch& batch, Range samples) const {
-  tile.load(x.data(), std::span(batch.rows).subspan(samples.begin, samples.size()));
-}
-
-LaneValues PerSampleEnvelope::ascend_for_gradient(Range samples, const Effort& effort) {
-  const bool follows = effort.coupling == Coupling::follow_ridge;
-  load(*tile_, follows ? previous_point_ : point_, gradient_batch_, samples);
-  const LaneValues values = ascent_.run(*tile_, samples.size(), effort);
-  if (!follows) return values;
-
-  const LaneSpectra spectra = ascent_.spectra(*tile_, samples.size(), effort.solve);
-  tile_->begin_product(argument_.data(), coupling_);
-  const Tile& move = solver_.solve(*tile_, samples.size(), spectra, coupling_, effort);
-  LaneVectors(problem_).combine(LaneValues(1), tile_->y(), LaneValues(1), move, coupling_);
-  load(*tile_, point_, gradient_batch_, samples);
-  tile_->y() = coupling_;
-  sums_.add(Tally::products, static_cast<double>(samples.size()));
-  return tile_->evaluate();
-}
-
-void PerSampleEnvelope::begin_correction(Index count, const Effort& effort) {
-  const LaneSpectra spectra = ascent_.spectra(*tile_, count, effort.solve);
-  tile_->gradient_y(coupling_);
-  tile_->begin_empty_product();
-  tile_->extend_product(solver_.solve(*tile_, count, spectra, coupling_, effort));
-  sums_.add(Tally::gradients, static_cast<double>(count));
-  sums_.add(Tally::products, static_cast<double>(count));
-}
-
-void PerSampleEnvelope::add_gradient_tile(Range samples, const Effort& effort) {
-  const bool corrected = effort.coupling == Coupling::total_derivative;
+void PerSampleEnvelope::add_gradient(Range positions, const Effort& effort) {
   ValuedBatch& batch = gradient_batch_;
-  batch.keep_values(samples, ascend_for_gradient(samples, effort));
-  const LaneValues factors = batch.factors(samples);
-  const LaneValues importance = tile_->importance();
-  for (Index lane = 0; lane < samples.size(); ++lane) {
-    const ValuedBatch::Sample& sample = batch.samples[samples.begin + lane];
-    sums_.select(batch.rows[samples.begin + lane]);
-    sums_.add(Tally::value, sample.factor * (static_cast<double>(sample.value) - sample.start));
-    sums_.add(Tally::importance_squares, factors[lane] * importance[lane] * importance[lane]);
+  Samples samples(*this, *block_, batch, positions);
+  const bool follows = effort.coupling == Coupling::follow_ridge;
+  Ascent::Result ascended = ascend(samples, follows ? previous_point_ : point_, effort);
+  const Stack* correction = nullptr;  // (−H22)⁻¹ times H21 s, or times ∇2 f
+  if (effort.coupling != Coupling::none) {
+    const Concavity concavity = solver_.examine(samples, &ascent_.way(samples), effort);
+    follows ? block_->product_21(argument_, coupling_) : samples.gradient(samples.space().every(), coupling_);
+    correction = &solver_.solve(samples, concavity, coupling_, samples.space().every(), effort);
+    count(Tally::products, positions.size());
   }
-  tile_->take_gradient_x(factors);
-  if (corrected) {
-    begin_correction(samples.size(), effort);
-    tile_->take_product_x(factors);
+  if (follows) {
+    const Numbers one = samples.space().all(1);
+    samples.space().combine(one, samples.y(), one, *std::exchange(correction, nullptr), coupling_);
+    samples.load(point_, &coupling_);
+    ascended.values = samples.evaluate();
   }
-  sum_groups(batch, samples, *tile_, std::span(kAllTerms).first(corrected ? 3 : 1), nullptr);
+
+  batch.keep_values(positions, ascended.values);
+  const Numbers importance = block_->importance();
+  for (Index i = 0; i < positions.size(); ++i) {
+    const ValuedBatch::Sample& sample = batch.samples[positions.begin + i];
+    sums_.select(batch.rows[positions.begin + i]);
+    sums_.add(Tally::value, sample.factor * (sample.value - sample.start));
+    if (importance.size() > 0)
+      sums_.add(Tally::importance_squares, sample.factor * importance[i] * importance[i]);
+  }
+  block_->take({.gradient = true, .u = correction}, batch.factors(positions));
+  add_to_groups(batch, positions, *block_, nullptr);
+  count(Tally::gradients, positions.size());
+  count(Tally::ascent_steps, ascended.steps);
+  count(Tally::unfinished, ascended.unfinished);
 }
 
 const Gradient& PerSampleEnvelope::gradient(const Vector& x, const Draw& draw, const Effort& effort) {
   reduce(size(), [&] {
     if (effort.coupling == Coupling::follow_ridge) {
-      const Vector& previous = x_.size() > 0 ? x_ : x;
-      problem_.pack(previous, previous_point_);
-      problem_.pack(x - previous, argument_);
+      previous_x_ = x_.size() > 0 ? x_ : x;
+      last_step_ = x - previous_x_;
+      oracle_.prepare(span_of(previous_x_), previous_point_);
+      oracle_.prepare(span_of(last_step_), argument_);
     }
     x_ = x;
-    problem_.pack(x, point_);
+    oracle_.prepare(span_of(x_), point_);
     hessian_effort_.reset();
     sampler_.advance(draw);
     for (Index piece = 0; piece < sampler_.pieces(draw); ++piece) {
       draw_batch(draw, piece, gradient_batch_);
-      for_each_tile(gradient_batch_, [&](Range samples) { add_gradient_tile(samples, effort); });
-      sums_.add(Tally::pairs, static_cast<double>(gradient_batch_.empty_pairs));
-      sums_.add(Tally::gradients, static_cast<double>(gradient_batch_.rows.size()));
+      for_each_block(gradient_batch_, [&](Range positions) { add_gradient(positions, effort); });
+      count(Tally::pairs, gradient_batch_.empty_pairs);
     }
   });
   return gradient_from_sums(draw);
 }
 
-SampleTile& PerSampleEnvelope::prepare_hessian_tile(Range samples, const Effort& effort) {
-  const Index index = samples.begin / lanes_;
-  if (index == std::ssize(hessian_tiles_)) {
-    hessian_tiles_.push_back({index < cached_tiles_ ? problem_.make_tile() : nullptr});
-  }
-  HessianTile& kept = hessian_tiles_[index];
-  SampleTile& tile = kept.passes ? *kept.passes : *tile_;
-  load(tile, point_, hessian_batch_, samples);
-  hessian_batch_.keep_values(samples, ascent_.run(tile, samples.size(), effort));
-  if (!kept.passes && index < tiles_with_y_) kept.y = tile.y();
-
-  kept.spectra = ascent_.spectra(tile, samples.size(), effort.solve);
-  return tile;
+PerSampleEnvelope::Kept& PerSampleEnvelope::kept_at(Range positions) {
+  const Index index = positions.begin / properties().block_size;
+  if (index < std::ssize(kept_)) return kept_[index];
+  const Index cached = block_->bytes() > 0 ? cache_bytes_ / block_->bytes() : 0;
+  const Index y_bytes = Space(properties().y_size, properties().block_size, oracle_.lanes()).stack_bytes();
+  Kept& kept = kept_.emplace_back();
+  if (index < cached) kept.block = block_->sibling();
+  if (!kept.block && index < cached + y_bytes_ / y_bytes) kept.y.emplace();
+  return kept;
 }
 
-void PerSampleEnvelope::count_examined(Index samples, const LaneSpectra& spectra) {
-  for (Index lane = 0; lane < samples; ++lane) {
-    if (spectra.least[lane] <= 0) sums_.add(Tally::nonconcave, 1);
+void PerSampleEnvelope::examine(Samples& samples, Kept& kept, const Effort& effort, bool counting) {
+  hessian_batch_.keep_values(samples.positions, ascend(samples, point_, effort).values);
+  if (kept.y) kept.y = samples.y();
+  const Concavity found = solver_.examine(samples, &ascent_.way(samples), effort);
+  concavities_.resize(hessian_batch_.rows.size());
+  for (Index i = 0; i < samples.positions.size(); ++i) {
+    concavities_[samples.positions.begin + i] = {found.least[i], found.greatest[i], solver_.proved()[i]};
   }
-  sums_.add(Tally::examined, static_cast<double>(samples));
-}
-
-SampleTile& PerSampleEnvelope::revisit_hessian_tile(Range samples, const Effort& effort) {
-  const HessianTile& kept = hessian_tiles_[samples.begin / lanes_];
-  if (kept.passes) return *kept.passes;
-  load(*tile_, point_, hessian_batch_, samples);
-  if (kept.y.empty()) {
-    ascent_.run(*tile_, samples.size(), effort);
-  } else {
-    tile_->y() = kept.y;
-    tile_->evaluate();
-  }
-  return *tile_;
+  if (!counting) return;
+  count(Tally::examined, samples.positions.size());
+  count(Tally::nonconcave, (found.least <= 0).count());
 }
 
 template <class Visit>
-void PerSampleEnvelope::for_each_hessian_tile(const Draw& draw, const Effort& effort, Visit visit) {
-  const bool seen = hessian_effort_ == effort && hessian_batch_.draw == draw;
+void PerSampleEnvelope::for_each_hessian_block(const Draw& draw, const Effort& effort, Visit visit) {
+  const bool seen = std::exchange(hessian_effort_, effort) == effort && hessian_batch_.draw == draw;
   const bool prepared = seen && sampler_.pieces(draw) == 1;
-  hessian_effort_ = effort;
   for (Index piece = 0; piece < sampler_.pieces(draw); ++piece) {
-    if (prepared) {
-      sampler_.hold(hessian_batch_);
-    } else {
-      draw_batch(draw, piece, hessian_batch_);
-    }
-    for_each_tile(hessian_batch_, [&](Range samples) {
-      SampleTile& tile =
-          prepared ? revisit_hessian_tile(samples, effort) : prepare_hessian_tile(samples, effort);
-      const LaneSpectra& spectra = hessian_tiles_[samples.begin / lanes_].spectra;
-      if (!seen) count_examined(samples.size(), spectra);
-      visit(tile, samples, spectra);
+    prepared ? sampler_.hold(hessian_batch_) : draw_batch(draw, piece, hessian_batch_);
+    for_each_block(hessian_batch_, [&](Range positions) {
+      Kept& kept = kept_at(positions);
+      Samples samples(*this, kept.block ? *kept.block : *block_, hessian_batch_, positions);
+      if (!prepared) {
+        examine(samples, kept, effort, !seen);
+      } else if (kept.y) {
+        samples.load(point_, &*kept.y);
+        samples.block.evaluate();
+      } else if (!kept.block) {
+        ascend(samples, point_, effort);
+      }
+      visit(samples, std::span(concavities_).subspan(positions.begin, positions.size()));
     });
-    sums_.add(Tally::pairs, static_cast<double>(hessian_batch_.empty_pairs));
+    count(Tally::pairs, hessian_batch_.empty_pairs);
   }
 }
 
 const Product& PerSampleEnvelope::product(const Vector& v, const Draw& draw, const Effort& effort) {
   reduce(size(), [&] {
-    problem_.pack(v, argument_);
-    for_each_hessian_tile(draw, effort, [&](SampleTile& tile, Range samples, const LaneSpectra& spectra) {
+    oracle_.prepare(span_of(v), argument_);
+    for_each_hessian_block(draw, effort, [&](Samples& samples, std::span<const InnerBounds> bounds) {
+      const Space space = samples.space();
+      Concavity concavity{space.all(0), space.all(0)};
+      std::ranges::transform(bounds, concavity.least.begin(), &InnerBounds::least);
+      std::ranges::transform(bounds, concavity.greatest.begin(), &InnerBounds::greatest);
       // G_i v = H11 v + H12 u, with u = (−H22)⁻¹ H21 v.
-      tile.begin_product(argument_.data(), coupling_);
-      tile.extend_product(solver_.solve(tile, samples.size(), spectra, coupling_, effort));
-      tile.take_product_x(hessian_batch_.factors(samples));
-      sum_groups(hessian_batch_, samples, tile, std::span(kAllTerms).last(2), &v);
-      sums_.add(Tally::products, 2 * static_cast<double>(samples.size()));
+      samples.block.product_21(argument_, coupling_);
+      const Stack& u = solver_.solve(samples, concavity, coupling_, space.every(), effort);
+      samples.block.take({.v = &argument_, .u = &u}, hessian_batch_.factors(samples.positions));
+      add_to_groups(hessian_batch_, samples.positions, samples.block, &v);
+      count(Tally::products, 2 * space.systems());
+      count(Tally::unfinished, (!solver_.solved()).count());
+      const Numbers stiffness = concavity.greatest * space.dot(u, u);
+      for (Index i = 0; effort.exact && i < space.systems(); ++i) {
+        sums_.select(hessian_batch_.rows[samples.positions.begin + i]);
+        sums_.add(Tally::stiffness, stiffness[i]);
+      }
     });
   });
   return product_from_sums(v, draw);
@@ -249,15 +235,15 @@ InnerBounds PerSampleEnvelope::inner_bounds(const Draw& draw, const Effort& effo
   constexpr double kNone = -std::numeric_limits<double>::infinity();
   std::array<double, 2> largest = {kNone, kNone};  // of −least and of greatest
   reduce(0, [&] {
-    for_each_hessian_tile(draw, effort, [&](SampleTile& /*tile*/, Range samples, const LaneSpectra& spectra) {
-      for (Index lane = 0; lane < samples.size(); ++lane) {
-        largest = {std::max<double>(largest[0], -spectra.least[lane]),
-                   std::max<double>(largest[1], spectra.greatest[lane])};
+    for_each_hessian_block(draw, effort, [&](Samples& /*samples*/, std::span<const InnerBounds> bounds) {
+      for (const InnerBounds& own : bounds) {
+        largest = {std::max(largest[0], -own.least), std::max(largest[1], own.greatest)};
+        count(Tally::unfinished, own.proved ? 0 : 1);
       }
     });
   });
   communicator_.maximum(largest);
-  return {-largest[0], largest[1]};
+  return {-largest[0], largest[1], sums_[Tally::unfinished] == 0};
 }
 
 Change PerSampleEnvelope::change(const Vector& x, const Draw& draw, const Effort& effort) {
@@ -265,30 +251,22 @@ Change PerSampleEnvelope::change(const Vector& x, const Draw& draw, const Effort
     ValuedBatch& batch = draw.purpose == gradient_batch_.draw.purpose ? gradient_batch_ : hessian_batch_;
     const Draw drawn = batch.draw;
     const bool valued = sampler_.pieces(drawn) == 1;
-    problem_.pack(x, argument_);
+    oracle_.prepare(span_of(x), argument_);
     for (Index piece = 0; piece < sampler_.pieces(drawn); ++piece) {
-      if (valued) {
-        sampler_.hold(batch);
-      } else {
-        draw_batch(drawn, piece, batch);
-      }
-      for_each_tile(batch, [&](Range samples) {
-        const auto values_at = [&](const Tile& point) {
-          load(*tile_, point, batch, samples);
-          return ascent_.run(*tile_, samples.size(), effort);
-        };
-        if (!valued) batch.keep_values(samples, values_at(point_));
-        const LaneValues values = values_at(argument_);
-        for (Index lane = 0; lane < samples.size(); ++lane) {
-          const ValuedBatch::Sample& sample = batch.samples[samples.begin + lane];
-          add_change(batch.rows[samples.begin + lane], sample.value, values[lane], sample.factor);
+      valued ? sampler_.hold(batch) : draw_batch(drawn, piece, batch);
+      for_each_block(batch, [&](Range positions) {
+        Samples samples(*this, *block_, batch, positions);
+        if (!valued) batch.keep_values(positions, ascend(samples, point_, effort).values);
+        const Numbers values = ascend(samples, argument_, effort).values;
+        for (Index i = 0; i < positions.size(); ++i) {
+          const ValuedBatch::Sample& sample = batch.samples[positions.begin + i];
+          add_change(batch.rows[positions.begin + i], sample.value, values[i], sample.factor);
         }
       });
     }
   });
   // An ascent leaves a share of its gain that goes with the square of its residual.
-  const double unfinished = 0.01 * effort.ascent.tolerance * effort.ascent.tolerance;
-  return change_from_sums(x, draw, std::numeric_limits<float>::epsilon() + unfinished);
+  return change_from_sums(x, draw, properties().precision + 0.01 * std::pow(effort.ascent.tolerance, 2));
 }
 
 }  // namespace cubimax

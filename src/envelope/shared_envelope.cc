@@ -5,17 +5,10 @@
 
 namespace cubimax {
 
-SharedEnvelope::SharedEnvelope(Communicator& communicator, const Sampler& sampler, double l2,
-                               SharedProblem& problem, Vector y)
-    : DistributedEnvelope(communicator, sampler, l2, problem.undecayed()),
-      problem_(problem),
-      constant_h22_(problem.constant_h22()),
-      y_(std::move(y)) {}
-
 Index SharedEnvelope::stretch(const Draw& draw) const {
   // With few variables, only many pairs give a steady estimate of the variance.
   constexpr Index kPairs = 32;
-  return std::max(2 * problem_.least_group(), draw.size / kPairs);
+  return std::max(2 * properties().least_group, draw.size / kPairs);
 }
 
 Batch SharedEnvelope::drawn(const Draw& draw) const {
@@ -35,20 +28,175 @@ void SharedEnvelope::for_each_piece(Batch& batch, Visit visit) {
 }
 
 template <class Visit>
-void SharedEnvelope::for_each_block(Batch& batch, Visit visit) {
+void SharedEnvelope::for_each_run(Batch& batch, Visit visit) {
   const Partition& partition = sampler_.partition();
   for_each_piece(batch, [&] {
-    for (Rows rest = batch.rows; !rest.empty();) {
+    for (Range run; run.end < std::ssize(batch.rows);) {
+      const Rows rest = Rows(batch.rows).subspan(run.end);
       const Index border =
           partition.is_fixed() ? partition.first_row(partition.block_of(rest.front()) + 1) : total_rows();
-      const Rows rows(rest.begin(),
-                      std::ranges::partition_point(rest, [&](Index row) { return row < border; }));
-      sums_.select(rows.front());
-      visit(rows);
-      rest = rest.subspan(rows.size());
+      const auto end = std::ranges::partition_point(rest, [&](Index row) { return row < border; });
+      run = {run.end, run.end + (end - rest.begin())};
+      sums_.select(rest.front());
+      visit(run);
     }
   });
 }
+
+template <class Visit>
+void SharedEnvelope::for_each_block(const Batch& batch, Range positions, const Point& x, const Stack& y,
+                                    Visit visit) {
+  for_each_step({0, positions.size()}, properties().block_size, [&](Range part) {
+    const Index first = positions.begin + part.begin;
+    reach(batch, first);
+    block_->load(x, Rows(batch.rows).subspan(first, part.size()), &y);
+    block_->evaluate();
+    visit(Range{first, first + part.size()});
+  });
+}
+
+/// The mean of f over a batch, as the one inner problem. Each of its calls is collective.
+class SharedEnvelope::Mean final : public InnerProblem {
+ public:
+  /// `step_batch` is the size of a stochastic ascent's batches.
+  Mean(SharedEnvelope& envelope, const Point& x, Batch& batch, const Vector& y, Index step_batch = 1)
+      : envelope_(envelope), x_(x), batch_(batch), y_{.wide = y}, step_batch_(step_batch) {}
+
+  Space space() const override { return Space(y_.wide.size()); }
+  Stack& y() override { return y_; }
+  bool carries_over() const override { return true; }
+
+  Numbers evaluate() override {
+    if (is_quadratic()) {
+      const Vector way = y_.wide - anchor().y;
+      return space().all(way.dot(anchor().slope - problem().concavity / 2 * way));
+    }
+    spectrum_.reset();
+    mean(batch_, 0, [&](Block& block) { envelope_.sums_.add(Tally::value, block.values().sum()); });
+    return space().all(envelope_.sums_[Tally::value] / static_cast<double>(batch_.draw.size));
+  }
+
+  void gradient(const Mask& /*active*/, Stack& out) override {
+    out.wide =
+        is_quadratic() ? anchor().slope - problem().concavity * (y_.wide - anchor().y) : gradient_on(batch_);
+  }
+
+  void sampled_gradient(Index k, const Mask& /*active*/, Stack& out) override {
+    const Index key = (batch_.draw.iteration << 24) + k;
+    Batch fresh =
+        envelope_.drawn({Purpose::ascent_batch, key, std::min(step_batch_, envelope_.total_rows())});
+    out.wide = gradient_on(fresh);
+  }
+
+  void apply(const Stack& u, const Mask& /*active*/, Stack& out) override {
+    const auto& [values, vectors] = *spectrum();
+    out.wide = -vectors * values.cwiseProduct(vectors.transpose() * u.wide);
+  }
+
+  const Spectrum* spectrum() override {
+    const Index n = y_.wide.size();
+    if (!spectrum_ && is_quadratic())
+      spectrum_ = {Vector::Constant(n, problem().concavity), Matrix::Identity(n, n)};
+    if (spectrum_) return &*spectrum_;
+    Stack axis;
+    return &set_h22(mean(
+                        batch_, n * n,
+                        [&](Block& block) {
+                          for (Index k = 0; k < n; ++k) {
+                            envelope_.poll();
+                            axis.wide = Vector::Unit(n, k);
+                            block.product_22(axis, part_);
+                            envelope_.sums_.add(part_.wide, k * n);
+                          }
+                        },
+                        Tally::products, n)
+                        .reshaped(n, n));
+  }
+  const Spectrum& set_h22(const Matrix& h22) { return spectrum_.emplace(envelope_.factored(h22)); }
+
+  Vector product_21(const Point& v) {
+    return mean(
+        batch_, y_.wide.size(),
+        [&](Block& block) {
+          block.product_21(v, part_);
+          envelope_.sums_.add(part_.wide, 0);
+        },
+        Tally::products, 1);
+  }
+
+  /// The spectrum's ends from differences of gradients, so that first-order methods stay first-order.
+  InnerBounds bounds_by_differences() {
+    const Vector y = y_.wide;
+    const double h = 1e-5 * (1 + y.norm());
+    const Vector base = gradient_on(batch_);
+    Matrix h22(y.size(), y.size());
+    for (Index k = 0; k < y.size(); ++k) {
+      y_.wide[k] += h;
+      h22.col(k) = (gradient_on(batch_) - base) / h;
+      y_.wide = y;
+    }
+    const Vector values = envelope_.factored(h22).values;
+    return {values.minCoeff(), values.maxCoeff()};
+  }
+
+ private:
+  /// For an f that is quadratic in y, one gradient serves a whole ascent.
+  struct Anchor {
+    Vector y;
+    Vector slope;
+  };
+
+  const Properties& problem() const { return envelope_.properties(); }
+  bool is_quadratic() const { return problem().quadratic_in_y; }
+  const Anchor& anchor() {
+    return anchor_ ? *anchor_ : anchor_.emplace(Anchor{y_.wide, gradient_on(batch_)});
+  }
+
+  /// Of what `add(block)` adds to the sums, which costs so much of that `work` for each sample.
+  template <class Add>
+  Vector mean(Batch& batch, Index size, Add add, Tally work = Tally::gradients, Index cost = 0) {
+    envelope_.reduce(size, [&] {
+      envelope_.for_each_run(batch, [&](Range run) {
+        envelope_.for_each_block(batch, run, x_, y_, [&](Range /*positions*/) { add(*envelope_.block_); });
+        envelope_.count(work, cost * run.size());
+      });
+    });
+    return envelope_.sums_.vector() / static_cast<double>(batch.draw.size);
+  }
+
+  Vector gradient_on(Batch& batch) {
+    return mean(
+        batch, y_.wide.size(),
+        [&](Block& block) {
+          block.gradient_y(part_);
+          envelope_.sums_.add(part_.wide, 0);
+        },
+        Tally::gradients, 1);
+  }
+
+  SharedEnvelope& envelope_;
+  const Point& x_;
+  Batch& batch_;
+  Stack y_;
+  Index step_batch_;
+  Stack part_;
+  std::optional<Anchor> anchor_;
+  std::optional<Spectrum> spectrum_;
+};
+
+/// What the products of one Hessian batch share.
+struct SharedEnvelope::HessianModel {
+  Mean f;
+  bool separate_batches;
+  Matrix h12;
+  Concavity concavity;
+};
+
+SharedEnvelope::SharedEnvelope(Communicator& communicator, const Sampler& sampler, double l2,
+                               const Oracle& oracle, Vector y)
+    : DistributedEnvelope(communicator, sampler, l2, oracle), y_(std::move(y)) {}
+
+SharedEnvelope::~SharedEnvelope() = default;
 
 void SharedEnvelope::persist(const Archive& archive) {
   DistributedEnvelope::persist(archive);
@@ -58,190 +206,172 @@ void SharedEnvelope::persist(const Archive& archive) {
   archive("first_order_ascents", first_order_ascents_);
 }
 
-template <class Add>
-void SharedEnvelope::sum_groups(Batch& batch, Index entries, const Vector* probe, Add add) {
-  for (Vector* sum : {&even_, &odd_}) {
-    if (sum->size() == 0) sum->setZero(size() + inner_size());
-    sum->tail(inner_size()).setZero();  // `add_pair` clears the rest.
-  }
+Spectrum SharedEnvelope::factored(const Matrix& h22) {
+  // Eigen's rounding depends on the processor's caches, and would part the ranks' ascents.
+  Spectrum spectrum{Vector(h22.rows()), Matrix(h22.rows(), h22.rows())};
+  if (communicator_.is_root()) spectrum = symmetric_spectrum(-h22);
+  communicator_.broadcast(span_of(spectrum.values));
+  communicator_.broadcast(span_of(spectrum.vectors));
+  return spectrum;
+}
+
+void SharedEnvelope::sum_terms(Batch& batch, const Stack& y, const Block::Terms& terms, const Vector* probe) {
+  for (Stack& sum : groups_)
+    sum.wide.tail(inner_size()).setZero();  // A gradient's sums leave that part alone.
   for_each_piece(batch, [&] {
-    const Rows rows = batch.rows;
     for (const GroupPair& pair : batch.pairs) {
-      sums_.select(rows[pair.begin]);
-      add(rows.subspan(pair.begin, pair.middle - pair.begin), even_);
-      add(rows.subspan(pair.middle, pair.end - pair.middle), odd_);
-      sums_.add_pair(pair, std::span(even_.data(), entries), std::span(odd_.data(), entries), probe);
-    }
-  });
-}
-
-LocalModel SharedEnvelope::local_model(const Vector& x, const Vector& y, Batch& batch) {
-  const Index ny = inner_size();
-  const Index joint = size() + ny;
-  // The Hessian's product with each axis of y, and then ∇2 f.
-  reduce(joint * ny + ny, [&] {
-    Vector sum(joint);
-    for_each_block(batch, [&](Rows rows) {
-      for (Index k = 0; k < ny; ++k) {
-        const Vector axis = Vector::Unit(joint, size() + k);
-        problem_.prepare_direction(axis);
-        problem_.add_hessian_product(x, y, rows, axis, sum.setZero());
-        sums_.add(sum, k * joint);
+      sums_.select(batch.rows[pair.begin]);
+      for (const Range group : {Range{pair.begin, pair.middle}, Range{pair.middle, pair.end}}) {
+        for_each_block(batch, group, point_, y, [&](Range positions) {
+          if (terms.gradient) sums_.add(Tally::value, block_->values().sum());
+          block_->take(terms, Numbers::Ones(positions.size()));
+          add_to_groups(batch, positions, *block_, probe);
+        });
       }
-      sums_.add(problem_.gradient_y(x, y, rows), joint * ny);
-      if (!constant_h22_) sums_.add(Tally::value, problem_.value(x, y, rows));
-      sums_.add(Tally::gradients, static_cast<double>(rows.size()));
-      sums_.add(Tally::products, static_cast<double>(rows.size() * ny));
-    });
+    }
+    count(Tally::gradients, terms.gradient ? std::ssize(batch.rows) : 0);
+    count(Tally::products, terms.u != nullptr ? std::ssize(batch.rows) : 0);
   });
-  const auto samples = static_cast<double>(batch.draw.size);
-  const Eigen::Map<const Matrix> products(sums_.vector().data(), joint, ny);
-  return {.value = sums_[Tally::value] / samples,
-          .gradient_y = sums_.vector().tail(ny) / samples,
-          .h12 = products.topRows(size()) / samples,
-          .h22 = InnerHessian(products.bottomRows(ny) / samples)};
 }
 
-Vector SharedEnvelope::gradient_y(const Vector& x, const Vector& y, Batch& batch) {
-  reduce(inner_size(), [&] {
-    for_each_block(batch, [&](Rows rows) {
-      sums_.add(problem_.gradient_y(x, y, rows), 0);
-      sums_.add(Tally::gradients, static_cast<double>(rows.size()));
-    });
-  });
-  return sums_.vector() / static_cast<double>(batch.draw.size);
-}
-
-InnerOracle SharedEnvelope::inner_oracle(const Vector& x, Batch& batch, const Effort& effort) {
-  return {.model = [&](const Vector& at) { return local_model(x, at, batch); },
-          .gradient = [&](const Vector& at) { return gradient_y(x, at, batch); },
-          .sampled_gradient =
-              [&](const Vector& at, Index k) {
-                const Index key = (batch.draw.iteration << 24) + k;
-                Batch fresh =
-                    drawn({Purpose::ascent_batch, key, std::min(effort.ascent_batch, total_rows())});
-                return gradient_y(x, at, fresh);
-              },
-          .settle =
-              [&](Vector& at, bool done) {
-                Vector verdict(at.size() + 1);
-                verdict << at, done ? 1 : 0;
-                communicator_.broadcast(span_of(verdict));
-                at = verdict.head(at.size());
-                return verdict[at.size()] != 0;
-              }};
-}
-
-Index SharedEnvelope::ascend(const Vector& x, Vector& y, Batch& batch, const Effort& effort) {
-  problem_.prepare_point(x);
-  InnerOracle oracle = inner_oracle(x, batch, effort);
-  if (constant_h22_) extrapolate(*constant_h22_, y, oracle);
-  const AscentKind kind = effort.ascent_kind.value_or(AscentKind::newton);
-  if (kind == AscentKind::newton) return newton_ascent(oracle, effort.ascent, y);
+Ascent::Result SharedEnvelope::ascend(Mean& f, const Effort& effort) {
   // The spectrum changes as x moves, but ever more slowly.
-  if (std::has_single_bit(static_cast<std::size_t>(++first_order_ascents_))) {
-    ascent_bounds_ = estimate_bounds(oracle, y);
+  if (ascent_.needs_bounds(effort) && properties().concavity == 0 &&
+      std::has_single_bit(static_cast<std::size_t>(++first_order_ascents_))) {
+    ascent_bounds_ = f.bounds_by_differences();
   }
-  return first_order_ascent(oracle, kind, effort, ascent_bounds_, y);
+  const Concavity measured{f.space().all(ascent_bounds_.least), f.space().all(ascent_bounds_.greatest)};
+  return ascent_.run(f, effort, &measured);
 }
 
 const Gradient& SharedEnvelope::gradient(const Vector& x, const Draw& draw, const Effort& effort) {
   const bool follows = effort.coupling == Coupling::follow_ridge && x_.size() > 0;
   const Vector previous = follows ? x_ : Vector();
-  const Vector& ascent_point = follows ? previous : x;
+  if (follows) oracle_.prepare(span_of(previous), previous_point_);
   x_ = x;
+  oracle_.prepare(span_of(x_), point_);
   hessian_model_.reset();
   sampler_.advance(draw);
   gradient_batch_ = drawn(draw);
-  Vector y = y_;
-  const Index steps = ascend(ascent_point, y, gradient_batch_, effort);
-  if (follows) {
-    const LocalModel model = local_model(ascent_point, y, gradient_batch_);
-    y += model.h22.solve(model.h12.transpose() * (x - ascent_point));
-    problem_.prepare_point(x);
-  }
-  if (std::isfinite(y.squaredNorm())) y_ = y;
 
-  reduce(size(), [&] {
-    sum_groups(gradient_batch_, size(), nullptr, [&](Rows rows, Vector& sum) {
-      sums_.add(Tally::value, problem_.add_gradient(x, y, rows, sum));
-      sums_.add(Tally::gradients, static_cast<double>(rows.size()));
-      sums_.add(Tally::ascent_steps, static_cast<double>(rows.size() * steps));
-    });
-  });
-  Gradient& gradient = gradient_from_sums(draw);
-  if (effort.coupling == Coupling::total_derivative) {
-    const LocalModel model = local_model(x, y, gradient_batch_);
-    gradient.g += model.h12 * model.h22.solve(model.gradient_y);
-    gradient.norm = gradient.g.norm();
+  Mean f(*this, follows ? previous_point_ : point_, gradient_batch_, y_, effort.ascent_batch);
+  const Ascent::Result ascended = ascend(f, effort);
+  const auto solved = [&]() -> const Stack& {
+    return solver_.solve(f, solver_.examine(f, nullptr, effort), coupling_, f.space().every(), effort);
+  };
+  const Stack* correction = nullptr;
+  if (follows) {
+    const Vector step = x - previous;
+    oracle_.prepare(span_of(step), argument_);
+    coupling_.wide = f.product_21(argument_);
+    f.y().wide += solved().wide;
+  } else if (effort.coupling == Coupling::total_derivative) {
+    f.gradient(f.space().every(), coupling_);
+    correction = &solved();
   }
+  if (std::isfinite(f.y().wide.squaredNorm())) y_ = f.y().wide;
+
+  reduce(size(), [&] { sum_terms(gradient_batch_, f.y(), {.gradient = true, .u = correction}, nullptr); });
+  Gradient& gradient = gradient_from_sums(draw);
+  gradient.ascent_steps = static_cast<double>(ascended.steps);
+  gradient.unfinished = ascended.unfinished * draw.size;
   return gradient;
 }
 
-const LocalModel& SharedEnvelope::hessian_model(const Draw& draw, const Effort& effort) {
-  problem_.prepare_point(x_);
-  const bool separate = effort.separate_batches && draw.size < total_rows();
-  if (hessian_model_ && hessian_batch_.draw == draw && separate_batches_ == separate) return *hessian_model_;
+Matrix SharedEnvelope::columns_of_y(Batch& batch) {
+  const Index ny = inner_size();
+  const Index joint = size() + ny;
+  reduce(joint * ny, [&] {
+    const Stack y{.wide = y_};
+    Stack& sum = groups_[0];
+    for_each_run(batch, [&](Range run) {
+      for (Index k = 0; k < ny; ++k) {
+        const Stack axis{.wide = Vector::Unit(ny, k)};
+        sum.wide.tail(ny).setZero();
+        for_each_block(batch, run, point_, y, [&](Range positions) {
+          block_->take({.u = &axis}, Numbers::Ones(positions.size()));
+          block_->add({0, positions.size()}, sum);
+        });
+        block_->close(sum);
+        sums_.add(sum.wide, k * joint);
+        sum.wide.setZero();
+      }
+      count(Tally::products, run.size() * ny);
+    });
+  });
+  return sums_.vector().reshaped(joint, ny) / static_cast<double>(batch.draw.size);
+}
 
-  separate_batches_ = separate;
+SharedEnvelope::HessianModel& SharedEnvelope::hessian_model(const Draw& draw, const Effort& effort) {
+  const bool separate = effort.separate_batches && draw.size < total_rows();
+  if (hessian_model_ && hessian_batch_.draw == draw && hessian_model_->separate_batches == separate)
+    return *hessian_model_;
+
+  hessian_model_.reset();
   hessian_batch_ = drawn(draw);
   const auto on_own_batch = [&](Purpose purpose) {
     Batch batch = drawn({purpose, draw.iteration, draw.size});
-    return local_model(x_, y_, batch);
+    return columns_of_y(batch);
   };
-  LocalModel model = separate ? on_own_batch(Purpose::inner_batch) : local_model(x_, y_, hessian_batch_);
+  const Matrix columns = separate ? on_own_batch(Purpose::inner_batch) : columns_of_y(hessian_batch_);
   // H12 and H21 share a batch, or else Ĝ would not be symmetric.
-  if (separate) model.h12 = on_own_batch(Purpose::mixed_batch).h12;
+  Matrix h12 =
+      separate ? on_own_batch(Purpose::mixed_batch).topRows(size()).eval() : columns.topRows(size()).eval();
+  hessian_model_ = std::make_unique<HessianModel>(
+      HessianModel{{*this, point_, hessian_batch_, y_}, separate, std::move(h12)});
+  HessianModel& model = *hessian_model_;
+  model.f.set_h22(columns.bottomRows(inner_size()));
+  model.concavity = solver_.examine(model.f, nullptr, effort);
   work_.examined_samples += draw.size;
-  if (model.h22.raw_bounds().least <= 0) work_.nonconcave_samples += draw.size;
-  return hessian_model_.emplace(std::move(model));
+  if (model.concavity.least[0] <= 0) work_.nonconcave_samples += draw.size;
+  return model;
 }
 
 InnerBounds SharedEnvelope::inner_bounds(const Draw& draw, const Effort& effort) {
-  return hessian_model(draw, effort).h22.raw_bounds();
+  const Concavity& found = hessian_model(draw, effort).concavity;
+  return {found.least[0], found.greatest[0], found.least[0] > 0};
 }
 
 const Product& SharedEnvelope::product(const Vector& v, const Draw& draw, const Effort& effort) {
   // With u = −H22⁻¹ H21 v, Ĝv = H11 v + H12 u. On one batch, vᵀĜv is the samples' mean form in (v, u).
-  const LocalModel& model = hessian_model(draw, effort);
-  const Vector u = model.h22.solve(model.h12.transpose() * v, effort);
-  Vector direction = Vector::Zero(size() + inner_size());
-  direction.head(size()) = v;
-  if (!separate_batches_) direction.tail(inner_size()) = u;
+  HessianModel& model = hessian_model(draw, effort);
+  coupling_.wide = model.h12.transpose() * v;
+  const Vector u = solver_.solve(model.f, model.concavity, coupling_, model.f.space().every(), effort).wide;
+  const Stack sampled_u{.wide = (model.separate_batches ? 0 : 1) * u};
+  Vector direction(size() + inner_size());
+  direction << v, sampled_u.wide;
   reduce(direction.size(), [&] {
-    problem_.prepare_direction(direction);
-    sum_groups(hessian_batch_, direction.size(), &direction, [&](Rows rows, Vector& sum) {
-      problem_.add_hessian_product(x_, y_, rows, direction, sum);
-      sums_.add(Tally::products, static_cast<double>(rows.size()));
-    });
+    oracle_.prepare(span_of(v), argument_);
+    sum_terms(hessian_batch_, model.f.y(), {.v = &argument_, .u = &sampled_u}, &direction);
   });
   Product& product = product_from_sums(v, draw);
-  if (separate_batches_) product.value += model.h12 * u;
+  if (model.separate_batches) product.value += model.h12 * u;
+  product.rounding = properties().precision * model.concavity.greatest[0] * u.squaredNorm();
+  product.unfinished = solver_.solved()[0] ? 0 : draw.size;
   return product;
 }
 
 Change SharedEnvelope::change(const Vector& x, const Draw& draw, const Effort& /*effort*/) {
   // A rough ascent's own progress from one point to the other would pass for a change of Φ.
   Batch& batch = draw.purpose == gradient_batch_.draw.purpose ? gradient_batch_ : hessian_batch_;
-  Vector before = y_;
-  ascend(x_, before, batch, kFullEffort);
-  Vector after = before;
-  ascend(x, after, batch, kFullEffort);
+  oracle_.prepare(span_of(x), argument_);
+  Mean before(*this, point_, batch, y_);
+  ascend(before, thorough_effort(properties()));
+  Mean after(*this, argument_, batch, before.y().wide);
+  ascend(after, thorough_effort(properties()));
   reduce(0, [&] {
-    const auto values_at = [&](const Vector& point, const Vector& y) {
-      std::vector<double> values(batch.rows.size());
-      problem_.prepare_point(point);
-      problem_.values(point, y, batch.rows, values);
-      return values;
-    };
-    for_each_piece(batch, [&] {
-      const std::vector<double> old_values = values_at(x_, before);
-      const std::vector<double> new_values = values_at(x, after);
-      for (std::size_t i = 0; i < old_values.size(); ++i)
-        add_change(batch.rows[i], old_values[i], new_values[i]);
+    for_each_run(batch, [&](Range run) {
+      for_each_block(batch, run, point_, before.y(), [&](Range positions) {
+        const Numbers old_values = block_->values();
+        for_each_block(batch, positions, argument_, after.y(), [&](Range /*the_same*/) {
+          const Numbers new_values = block_->values();
+          for (Index i = 0; i < positions.size(); ++i)
+            add_change(batch.rows[positions.begin + i], old_values[i], new_values[i]);
+        });
+      });
     });
   });
-  return change_from_sums(x, draw, problem_.precision());
+  return change_from_sums(x, draw, properties().precision);
 }
 
 }  // namespace cubimax

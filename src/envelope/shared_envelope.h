@@ -3,20 +3,19 @@
 #include <optional>
 
 #include "envelope/distributed_envelope.h"
-#include "envelope/shared_inner.h"
-#include "problems/shared_problem.h"
 
 namespace cubimax {
 
-/// The envelope of a problem whose y is shared and small. Every rank holds y, which carries over from one
-/// `gradient` to the next. H22 is formed and factored, and the default ascent is Newton's.
+/// The envelope of a problem whose y is shared. Every rank holds y, which carries over from one `gradient` to
+/// the next, and takes the same steps with it. H22 is formed and factored.
 class SharedEnvelope final : public DistributedEnvelope {
  public:
-  SharedEnvelope(Communicator& communicator, const Sampler& sampler, double l2, SharedProblem& problem,
-                 Vector y);
+  static constexpr Index kLargestY = 1000;
 
-  Index size() const override { return problem_.x_size(); }
-  Index inner_size() const override { return problem_.y_size(); }
+  SharedEnvelope(Communicator& communicator, const Sampler& sampler, double l2, const Oracle& oracle,
+                 Vector y);
+  ~SharedEnvelope() override;
+
   Vector shared_y() const override { return y_; }
   void persist(const Archive& archive) override;
   const Gradient& gradient(const Vector& x, const Draw& draw, const Effort& effort) override;
@@ -25,35 +24,34 @@ class SharedEnvelope final : public DistributedEnvelope {
   Change change(const Vector& x, const Draw& draw, const Effort& effort) override;
 
  private:
+  class Mean;
+  struct HessianModel;
+
   Batch drawn(const Draw& draw) const;
   Index stretch(const Draw& draw) const;
   /// Calls `visit()` with each piece in `batch`, and its rows held.
   template <class Visit>
   void for_each_piece(Batch& batch, Visit visit);
-  /// The same with `visit(rows)` on the rows that one of the ordered sums covers, which it selects.
+  /// The same with `visit(positions)` on the samples that one of the ordered sums covers, which it selects.
   template <class Visit>
-  void for_each_block(Batch& batch, Visit visit);
-  /// Passes each group's `add(rows, sum)` over (x, y) to `sums_`, which keep the first `entries` entries.
-  template <class Add>
-  void sum_groups(Batch& batch, Index entries, const Vector* probe, Add add);
+  void for_each_run(Batch& batch, Visit visit);
+  /// Loads each block of those positions at (x, y), and calls `visit(positions)`.
+  template <class Visit>
+  void for_each_block(const Batch& batch, Range positions, const Point& x, const Stack& y, Visit visit);
+  /// Sums the terms over the batch, group by group.
+  void sum_terms(Batch& batch, const Stack& y, const Block::Terms& terms, const Vector* probe);
 
-  // The problem must be prepared for the x of these three.
-  LocalModel local_model(const Vector& x, const Vector& y, Batch& batch);
-  Vector gradient_y(const Vector& x, const Vector& y, Batch& batch);
-  InnerOracle inner_oracle(const Vector& x, Batch& batch, const Effort& effort);
-  /// Returns the number of steps.
-  Index ascend(const Vector& x, Vector& y, Batch& batch, const Effort& effort);
-  const LocalModel& hessian_model(const Draw& draw, const Effort& effort);
+  /// The Hessian's columns that belong to y, at the point of the last gradient.
+  Matrix columns_of_y(Batch& batch);
+  /// The eigendecomposition of −H22, with rank 0's bits on all ranks.
+  Spectrum factored(const Matrix& h22);
+  Ascent::Result ascend(Mean& f, const Effort& effort);
+  HessianModel& hessian_model(const Draw& draw, const Effort& effort);
 
-  SharedProblem& problem_;
-  std::optional<Matrix> constant_h22_;
-  Vector even_;  ///< The open pair's sums
-  Vector odd_;
   Vector y_;
   Batch gradient_batch_;
   Batch hessian_batch_;
-  std::optional<LocalModel> hessian_model_;
-  bool separate_batches_ = false;  ///< Whether `hessian_model_` was formed from them.
+  std::unique_ptr<HessianModel> hessian_model_;
   InnerBounds ascent_bounds_;
   Index first_order_ascents_ = 0;
 };

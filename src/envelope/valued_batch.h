@@ -3,27 +3,27 @@
 #include <algorithm>
 
 #include "envelope/sampler.h"
-#include "kernels/tile.h"
+#include "linalg/space.h"
 
 namespace cubimax {
 
 /// One rank's part of a batch of samples that own their y. Thinning leaves in it only those that are kept.
 struct ValuedBatch : Batch {
   struct Sample {
-    float factor = 1;  ///< One over the chance that it had of being kept.
-    float start = 0;   ///< f_i before the ascent, if it was thinned.
-    float value = 0;   ///< f_i after the ascent.
+    double factor = 1;  ///< One over the chance that it had of being kept.
+    double start = 0;   ///< f_i before the ascent, if it was thinned.
+    double value = 0;   ///< f_i after the ascent.
   };
   std::vector<Sample> samples;  ///< One for each of `rows`.
   Index empty_pairs = 0;
 
-  void keep_values(Range positions, const LaneValues& values) {
+  void keep_values(Range positions, const Numbers& values) {
     for (Index lane = 0; lane < positions.size(); ++lane)
       samples[positions.begin + lane].value = values[lane];
   }
 
-  LaneValues factors(Range positions) const {
-    LaneValues lanes;
+  Numbers factors(Range positions) const {
+    Numbers lanes(positions.size());
     for (Index lane = 0; lane < positions.size(); ++lane)
       lanes[lane] = samples[positions.begin + lane].factor;
     return lanes;

@@ -18,10 +18,16 @@ struct Trial {
 /// the noise moves η, and without one it drifts back to where it rests.
 class AdaptiveEta {
  public:
-  /// `in_nats` says that f_i is a cross-entropy, for which a change of 1 is large whatever the data.
-  AdaptiveEta(double first, bool in_nats) : first_(first), rest_(first), eta_(first), in_nats_(in_nats) {}
+  /// A step that gains less than the first share of its prediction halves η, and more than the second doubles
+  /// it. They are those of the usual trust-region test.
+  static constexpr double kPoorShare = 0.1;
+  static constexpr double kGoodShare = 0.75;
+
+  /// `unit` is a change of one f_i that is too large for one step, or 0 if there is none.
+  AdaptiveEta(double first, double unit) : first_(first), rest_(first), eta_(first), unit_(unit) {}
 
   double value() const { return eta_; }
+  bool has_collapsed() const { return eta_ <= kLeastFactor * first_; }
   /// Adapts η, and returns whether to take the step.
   bool judge(const Trial& trial);
 
@@ -33,6 +39,10 @@ class AdaptiveEta {
   }
 
  private:
+  /// The range of η around its first value, which keeps the model's arithmetic finite.
+  static constexpr double kLeastFactor = 1e-30;
+  static constexpr double kLargestFactor = 1e12;
+
   /// How far the measured decrease may lie from the true one.
   double noise_of(const Trial& trial);
   void drift(const Trial& trial);
@@ -40,7 +50,7 @@ class AdaptiveEta {
   double first_;
   double rest_;
   double eta_;
-  bool in_nats_;
+  double unit_;
   double largest_phi_ = 0;
   RunningMean<double> relative_error_{0.8, 0};  ///< Of a measured decrease, over the predicted one.
 };

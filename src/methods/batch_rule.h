@@ -6,12 +6,6 @@
 
 namespace cubimax {
 
-/// Global sizes, from 1 to N.
-struct BatchSizes {
-  Index gradient = 0;
-  Index hessian = 0;
-};
-
 /// Chooses the batch sizes of each iteration from what the earlier ones measured.
 class BatchRule {
  public:

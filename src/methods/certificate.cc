@@ -1,87 +1,107 @@
 #include "methods/certificate.h"
 
-#include <cmath>
-
-#include "base/error.h"
-#include "methods/convergence.h"
+#include "inner/inner_solver.h"
+#include "parallel/communicator.h"
+#include "subproblem/krylov_space.h"
 
 namespace cubimax {
-namespace {
-
-std::string meaning(const Conditions& c) {
-  switch (c.verdict()) {
-    case Verdict::not_concave:
-      return fmt::format(
-          "f is not strongly concave in y here (H22 has the eigenvalue {:.3g}), so the conditions for a "
-          "local minimax point don't apply.",
-          c.max_inner_eigenvalue);
-    case Verdict::not_stationary:
-      return fmt::format(
-          "The gradient norm {:.3g} is above the tolerance {:.3g}, so a step in x can still lower Φ.",
-          c.gradient_norm, c.tolerance);
-    case Verdict::saddle:
-      return fmt::format(
-          "The gradient vanishes, but Φ curves down ({:.3g}) along some direction: this is a saddle, "
-          "not a local minimax point.",
-          c.min_eigenvalue);
-    case Verdict::degenerate:
-      return "The gradient vanishes, but Φ is flat along some direction, so second derivatives can't tell "
-             "whether "
-             "this is a local minimax point.";
-    case Verdict::local_minimax:
-      break;
-  }
-  return "The gradient vanishes, Φ curves up in every direction, and f curves down in y: this is a local "
-         "minimax point.";
-}
-
-}  // namespace
 
 Verdict Conditions::verdict() const {
   if (max_inner_eigenvalue >= 0) return Verdict::not_concave;
-  if (gradient_norm > tolerance) return Verdict::not_stationary;
-  if (min_eigenvalue < -std::sqrt(tolerance)) return Verdict::saddle;
-  return min_eigenvalue <= std::sqrt(tolerance) ? Verdict::degenerate : Verdict::local_minimax;
+  // On a kink no ascent finishes, and the gradient is that of the piece where it ended.
+  if (gradient_norm > tolerance && (unfinished_ascents == 0 || !smooth)) return Verdict::not_stationary;
+  if (unfinished_ascents > 0 || unfinished_solves > 0) return Verdict::undecided;
+  if (min_eigenvalue + rounding < -border()) return Verdict::saddle;
+  if (!is_converged()) return Verdict::undecided;
+  if (min_eigenvalue + rounding <= border()) return Verdict::degenerate;
+  return lower_bound > border() ? Verdict::local_minimax : Verdict::undecided;
 }
 
 double Conditions::stationarity(double lipschitz_phi) const {
   return std::max(std::sqrt(gradient_norm), -min_eigenvalue / std::sqrt(33 * lipschitz_phi));
 }
 
-std::string Conditions::explanation(bool smooth) const {
-  std::string text = meaning(*this);
-  if (samples < rows) {
-    text +=
-        fmt::format(" This rests on a sample of {} of the {} rows, and may not hold on all.", samples, rows);
-  }
-  if (!smooth) {
-    text +=
-        " The network is not smooth (ReLU or max-pooling), so derivatives describe only the piece that the "
-        "point lies on.";
-  }
-  if (eigen_residual > std::sqrt(tolerance)) {
-    text += " The smallest eigenvalue has not settled, and may be lower; more --steps would refine it.";
-  }
-  return text;
+Certifier::Certifier(Envelope& envelope, const Draw& draw, double tolerance, std::uint64_t seed)
+    : envelope_(envelope),
+      draw_(draw),
+      effort_(exact_effort(envelope.properties())),
+      seed_(seed),
+      conditions_{tolerance, draw.size, envelope.total_rows(), envelope.properties().smooth} {}
+
+const Gradient& Certifier::measure_gradient(const Vector& x) {
+  const ScopedValue stage(envelope_.watch().stage, "Testing the gradient");
+  const Gradient& gradient = envelope_.gradient(x, draw_, effort_);
+  conditions_.gradient_norm = gradient.norm;
+  conditions_.unfinished_ascents = gradient.unfinished;
+  if (envelope_.properties().convex_quadratic) conditions_.lower_bound = 0;
+  if (draw_.purpose == Purpose::gradient_batch) draw_.purpose = Purpose::hessian_batch;
+  return gradient;
 }
 
-const char* verdict_name(Verdict verdict) {
-  constexpr const char* kNames[] = {"not-concave", "not-stationary", "saddle", "degenerate", "local-minimax"};
-  return kNames[static_cast<std::size_t>(verdict)];
+void Certifier::measure_concavity() {
+  const ScopedValue stage(envelope_.watch().stage, "Testing the concavity in y");
+  const Properties& problem = envelope_.properties();
+  const InnerBounds inner = problem.quadratic_in_y
+                                ? InnerBounds{problem.concavity, problem.concavity, problem.concavity > 0}
+                                : envelope_.inner_bounds(draw_, effort_);
+  conditions_.max_inner_eigenvalue = 0 - inner.least;
+  conditions_.is_concave = inner.proved;
 }
 
-Conditions certify(Envelope& envelope, const Vector& x, Index samples, double tolerance, Index steps,
-                   std::uint64_t seed) {
-  const Draw draw{Purpose::final_batch, 0, samples};
-  const double gradient_norm = envelope.gradient(x, draw, kFullEffort).norm;
-  if (!std::isfinite(gradient_norm)) {
-    throw numerical_error(
-        "the gradient at the run's x is not finite, so nothing can be certified. Solve again.");
+Vector Certifier::measure_curvature(Index steps, const std::function<bool(const Conditions&)>& enough) {
+  constexpr double kRoundingFactor = 16;  // An eigenvalue's error, in those of one product
+  Conditions& c = conditions_;
+  const ScopedValue stage(envelope_.watch().stage, "");
+  const Operator schur = [&](const Vector& v) {
+    envelope_.watch().stage = fmt::format("Testing the curvature, step {} of at most {}", c.steps + 1, steps);
+    return envelope_.product(v, draw_, effort_);
+  };
+  const Index n = envelope_.size();
+  KrylovSpace space(schur, random_direction(n, {seed_, Purpose::krylov_start, draw_.iteration}),
+                    Lanczos::kBasisBytes);
+  Tridiagonal& projection = space.projection();
+  while (c.steps < steps && !c.exhausted && space.extend()) {
+    ++c.steps;
+    // The bounds cost as much as the steps so far are many.
+    if (c.steps % (1 + c.steps / 64) != 0 && c.steps < steps && projection.next() > 0) continue;
+    const double lowest = projection.lower_bound(least_part(n, kHiddenChance));
+    c.min_eigenvalue = projection.least();
+    c.eigen_residual = projection.next() * std::abs(projection.least_vector(c.min_eigenvalue).back());
+    c.rounding =
+        kRoundingFactor * (envelope_.properties().precision * projection.norm() + space.products().rounding);
+    c.lower_bound = std::max(envelope_.properties().convex_quadratic ? 0 : -HUGE_VAL, lowest - c.rounding);
+    c.unfinished_solves = space.products().unfinished;
+    c.exhausted = c.min_eigenvalue - lowest <= c.rounding / kRoundingFactor;
+    if (enough(c)) break;
   }
-  const InnerBounds inner = envelope.inner_bounds(draw, kFullEffort);
-  const Eigenpair lowest = lowest_curvature(envelope, draw, tolerance, steps, seed);
-  return {tolerance,    samples,         envelope.total_rows(), gradient_norm,
-          lowest.value, lowest.residual, -inner.least};
+  if (c.verdict() != Verdict::saddle || draw_.purpose == Purpose::final_batch) return {};
+  return space.vector_at(to_vector(projection.least_vector(c.min_eigenvalue))).normalized();
+}
+
+Conditions certify(Envelope& envelope, const Vector& x, Index samples, double tolerance,
+                   std::optional<Index> steps, std::uint64_t seed) {
+  // A random vector has so little of any one eigenvector that its first residuals can be small by chance.
+  constexpr Index kFewestSteps = 20;
+  const Index refining_steps = steps.value_or(100);
+  Certifier certifier(envelope, {Purpose::final_batch, 0, samples}, tolerance, seed);
+  try {
+    if (!std::isfinite(certifier.measure_gradient(x).norm)) {
+      throw numerical_error(
+          "the gradient at the run's x is not finite, so nothing can be certified. Solve again.");
+    }
+    certifier.measure_concavity();
+    certifier.measure_curvature(
+        steps.value_or(default_curvature_steps(envelope.size())), [&](const Conditions& c) {
+          const bool refined =
+              c.steps >= refining_steps || (c.steps >= kFewestSteps && c.eigen_residual <= 0.1 * c.border());
+          return refined && (c.verdict() != Verdict::undecided || !c.has_sound_inner_part());
+        });
+  } catch (const Halted&) {
+    Conditions so_far = certifier.conditions();
+    so_far.out_of_time = true;
+    return so_far;
+  }
+  return certifier.conditions();
 }
 
 }  // namespace cubimax

@@ -32,6 +32,7 @@ class ColumnMetric final : public Metric {
   ColumnMetric(const ColumnScaling& scaling, std::shared_ptr<Metric> inner)
       : scaling_(scaling), inner_(std::move(inner)) {}
 
+  bool is_learned() const override { return inner_->is_learned(); }
   void update(const Vector& g) override;
   void apply(const Vector& v, Vector& out) override;
   void apply_transposed(const Vector& v, Vector& out) override;

@@ -1,30 +1,39 @@
 #include "methods/convergence.h"
 
-#include <cmath>
-
 namespace cubimax {
 
-Eigenpair lowest_curvature(Envelope& envelope, const Draw& draw, double tolerance, Index steps,
-                           std::uint64_t seed) {
-  const Operator schur = [&](const Vector& v) { return envelope.product(v, draw, kFullEffort); };
-  const Vector start = random_vector(envelope.size(), {seed, Purpose::krylov_start, draw.iteration});
-  return lowest_eigenpair(schur, start, {steps, 0.1 * std::sqrt(tolerance)});
-}
+const Gradient& ConvergenceTest::check(Index iteration, const Vector& x, const Gradient& gradient) {
+  constexpr Index kMostRetries = 8;  // Each doubles the Lanczos steps.
+  if (escape() == nullptr && (iteration < next_check_ || !(gradient.norm <= tolerance_))) return gradient;
+  Certifier certifier(envelope_, {Purpose::gradient_batch, iteration, envelope_.total_rows()}, tolerance_,
+                      seed_);
+  const Gradient& exact = certifier.measure_gradient(x);
+  if (escape() != nullptr) return exact;
 
-ConvergenceTest::Result ConvergenceTest::check(Index iteration, const Vector& x, const Gradient& gradient) {
-  if (iteration < next_check_ || !(gradient.norm <= tolerance_)) return {};
   // A method that rests on a saddle would otherwise pay for all the data at every iteration.
   next_check_ = iteration + wait_;
   wait_ *= 2;
+  finding_.reset();
+  hopeless_ = false;
+  if (!(exact.norm <= tolerance_)) return exact;
 
-  const Index rows = envelope_.total_rows();
-  const Gradient& exact = envelope_.gradient(x, {Purpose::gradient_batch, iteration, rows}, kFullEffort);
-  if (!(exact.norm <= tolerance_)) return {.exact = &exact};
-  if (convex_) return {.converged = true, .exact = &exact};
-  Eigenpair lowest = lowest_curvature(envelope_, {Purpose::hessian_batch, iteration, rows}, tolerance_,
-                                      kCurvatureSteps, seed_);
-  if (lowest.value >= -std::sqrt(tolerance_)) return {.converged = true, .exact = &exact};
-  return {.escape = std::move(lowest.vector), .exact = &exact};
+  certifier.measure_concavity();
+  const Conditions& found = certifier.conditions();
+  if (found.has_sound_inner_part() && !found.is_converged()) {
+    // The first direction that curves down is rough, and the steps after it would have to undo its errors.
+    Index refined_at = 0;
+    escape_ =
+        certifier.measure_curvature(default_curvature_steps(x.size()) << retries_, [&](const Conditions& c) {
+          if (c.verdict() != Verdict::saddle) return c.is_converged() || !c.has_sound_inner_part();
+          if (refined_at == 0) refined_at = 3 * c.steps + 20;
+          return c.steps >= refined_at || c.eigen_residual <= tolerance_;
+        });
+  }
+  finding_ = found;
+  if (found.is_converged() || escape() != nullptr) return exact;
+  hopeless_ = found.exhausted || !found.has_sound_inner_part() || retries_ == kMostRetries;
+  if (!hopeless_) ++retries_;
+  return exact;
 }
 
 }  // namespace cubimax

@@ -18,6 +18,7 @@ class KroneckerMetric final : public Metric {
 
   /// Whether the next `update` looks at its gradient.
   bool learns_next() const;
+  bool is_learned() const override { return true; }
   void update(const Vector& g) override;
   void apply(const Vector& v, Vector& out) override;
   void apply_twice(const Vector& v, Vector& out) override;

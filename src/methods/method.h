@@ -20,6 +20,9 @@ struct Iterate {
   double threshold = 0;  ///< For thinned batches.
   /// The rows that gradient batches can draw in the whole run, as far as its budget of time or epochs tells.
   double affordable_rows = std::numeric_limits<double>::infinity();
+  double kept_share = 1;  ///< Of the samples, under thinning
+  /// Whether steps without effect should end the run, as no verdict can follow them.
+  bool may_give_up = false;
 };
 
 /// What a method tells of its step.

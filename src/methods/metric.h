@@ -9,6 +9,8 @@ namespace cubimax {
 class Metric {
  public:
   virtual ~Metric() = default;
+  /// Whether M comes from the gradients, and so knows nothing of the directions that they haven't shown.
+  virtual bool is_learned() const { return false; }
   /// Learns from a new gradient, which may change M.
   virtual void update(const Vector& /*g*/) {}
   /// out = M v. They may be the same vector.

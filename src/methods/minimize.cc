@@ -4,69 +4,14 @@
 #include <cmath>
 #include <utility>
 
-#include "base/stopwatch.h"
 #include "methods/convergence.h"
 #include "methods/iterate_average.h"
+#include "methods/ledger.h"
 #include "methods/thinning.h"
 #include "parallel/communicator.h"
 
 namespace cubimax {
 namespace {
-
-/// Counts what a run has used against its budget.
-class Ledger {
- public:
-  Ledger(const SolverOptions& options, Index rows)
-      : budget_(options.budget), steered_by_clock_(options.steered_by_clock), rows_(rows) {}
-
-  Index iterations() const { return iterations_; }
-  double epochs() const { return static_cast<double>(drawn_) / static_cast<double>(rows_); }
-  double seconds() const { return watch_.seconds() - paused_; }
-
-  /// The largest share used of any limit that steers the run.
-  double spent() const {
-    return std::max({share(iterations_, budget_.iterations), share(epochs(), budget_.epochs),
-                     steered_by_clock_ ? share(seconds(), budget_.seconds) : 0});
-  }
-  bool is_used_up() const { return spent() >= 1 || share(seconds(), budget_.seconds) >= 1; }
-
-  double affordable_rows() const {
-    double rows =
-        budget_.epochs.value_or(std::numeric_limits<double>::infinity()) * static_cast<double>(rows_);
-    if (budget_.seconds && steered_by_clock_)
-      rows = std::min(rows, static_cast<double>(drawn_) * *budget_.seconds / seconds());
-    return rows;
-  }
-
-  void persist(const Archive& archive) {
-    archive("iterations", iterations_);
-    archive("drawn", drawn_);
-    double used = seconds();
-    archive("seconds", used);
-    if (archive.loading()) paused_ = watch_.seconds() - used;
-  }
-
-  void count_iteration(Index batch) {
-    ++iterations_;
-    drawn_ += batch;
-  }
-  ScopedTimer pause() { return ScopedTimer(paused_); }
-
- private:
-  template <class T>
-  static double share(T used, const std::optional<T>& limit) {
-    if (!limit) return 0;
-    return used >= *limit ? 1 : static_cast<double>(used) / static_cast<double>(*limit);
-  }
-
-  Budget budget_;
-  bool steered_by_clock_;
-  Index rows_;
-  Stopwatch watch_;
-  double paused_ = 0;
-  Index iterations_ = 0;
-  Index drawn_ = 0;
-};
 
 /// Watches Φ̂ against its first value, so that a run that diverges need not wait for an overflow.
 class DivergenceGuard {
@@ -90,11 +35,23 @@ class DivergenceGuard {
   double first_phi_ = std::nan("");
 };
 
+/// The first release's states have the kept share in two other places, and nothing of an open verdict.
+State upgraded(State state) {
+  if (state.contains("thinning.kept.mean")) return state;
+  for (const std::string part : {"kept.weight", "kept.mean"}) {
+    const std::string source = (state.contains("batch_rule." + part) ? "batch_rule." : "method.") + part;
+    state["thinning." + part] = state.contains(source) ? state[source] : std::vector<double>{0};
+  }
+  state.insert({{"convergence.retries", {0}}, {"convergence.hopeless", {0}}, {"convergence.escape", {}}});
+  return state;
+}
+
 class Minimizer {
  public:
   Minimizer(const SolverOptions& options, Envelope& envelope, Method& method, Vector x,
             std::span<IterationObserver* const> observers, Keeper* keeper)
       : fixed_work_(options.fixed_work),
+        convex_(options.problem.convex_quadratic),
         keeper_(keeper),
         envelope_(envelope),
         method_(method),
@@ -109,7 +66,9 @@ class Minimizer {
         last_good_(x_) {}
 
   Outcome run() {
-    if (keeper_ != nullptr && keeper_->start() != nullptr) persist(Archive::loading_from(*keeper_->start()));
+    if (keeper_ != nullptr && keeper_->start() != nullptr)
+      persist(Archive::loading_from(upgraded(*keeper_->start())));
+    const ScopedValue deadline(envelope_.watch().is_over, [this] { return ledger_.is_out_of_time(); });
     try {
       const Status status = iterate_to_the_end();
       if (status == Status::interrupted) return outcome(status, average_.mean_or(x_));
@@ -117,10 +76,7 @@ class Minimizer {
         if (std::exchange(x_is_good_, false)) last_good_ = x_;
         x_ = result;
       }
-      // No iteration has looked at the last step's result.
-      if (status != Status::converged && ledger_.iterations() > 0 && !fixed_work_) {
-        sound_gradient(ledger_.iterations() + 1, batch_rule_->sizes().gradient);
-      }
+      if (status != Status::converged && ledger_.iterations() > 0 && !fixed_work_) check_result();
       return outcome(status, x_);
     } catch (const Error& error) {
       Outcome failed = outcome(Status::failed, x_is_good_ ? x_ : last_good_);
@@ -152,22 +108,37 @@ class Minimizer {
     if (spent_then > 0) average_.rescale(spent / spent_then);
   }
 
-  void keep() {
-    State state;
-    persist(Archive::saving_to(state));
+  /// Copies the state, and so sets when that is next worth its cost.
+  void take_snapshot() {
+    constexpr double kWorkPerCost = 400;
+    const Stopwatch watch;
+    persist(Archive::saving_to(snapshot_));
+    keeper_->complete(Archive::saving_to(snapshot_));
+    next_snapshot_ = ledger_.seconds() + kWorkPerCost * watch.seconds();
+  }
+
+  void keep_snapshot() {
+    Archive::saving_to(snapshot_)("ledger.seconds", ledger_.seconds());
     const ScopedTimer paused = ledger_.pause();
-    keeper_->keep(std::move(state));
+    keeper_->keep(snapshot_);
   }
 
   Status iterate_to_the_end() {
-    bool interrupted = false;
-    while (status_ == Status::budget && !ledger_.is_used_up()) {
-      interrupted = keeper_ != nullptr && keeper_->must_stop();
-      if (interrupted) break;
-      if (keeper_ != nullptr && keeper_->is_due()) keep();
-      status_ = iterate();
+    const auto is_asked_to_stop = [&] { return keeper_ != nullptr && keeper_->must_stop(); };
+    const auto is_going_on = [&] { return status_ == Status::budget && !ledger_.is_used_up(); };
+    try {
+      while (is_going_on() && !is_asked_to_stop()) {
+        const bool due = keeper_ != nullptr && keeper_->is_due();
+        if (due || (keeper_ != nullptr && ledger_.seconds() >= next_snapshot_)) take_snapshot();
+        if (due) keep_snapshot();
+        status_ = iterate();
+      }
+      if (keeper_ != nullptr) take_snapshot();
+    } catch (const Halted&) {
+      work_ = envelope_.work();
     }
-    if (keeper_ != nullptr) keep();
+    const bool interrupted = is_going_on();
+    if (keeper_ != nullptr) keep_snapshot();
     return interrupted ? Status::interrupted : status_;
   }
 
@@ -176,10 +147,9 @@ class Minimizer {
     const Index iteration = ledger_.iterations() + 1;
     const double spent = ledger_.spent();
     const BatchSizes sizes = batch_rule_->sizes();
-    const Gradient* gradient = &sound_gradient(iteration, sizes.gradient);
-    const auto [converged, escape, exact] =
-        fixed_work_ ? ConvergenceTest::Result() : convergence_.check(iteration, x_, *gradient);
-    if (exact != nullptr) gradient = exact;
+    const Gradient& sampled = sound_gradient(iteration, sizes.gradient);
+    const Gradient& gradient = fixed_work_ ? sampled : convergence_.check(iteration, x_, sampled);
+    const bool converged = convergence_.is_converged();
 
     Step step{.accepted = false};
     double step_norm = 0;
@@ -187,11 +157,13 @@ class Minimizer {
       const Iterate here{iteration,
                          spent,
                          x_,
-                         *gradient,
+                         gradient,
                          sizes.hessian,
-                         escape ? &*escape : nullptr,
+                         convergence_.escape(),
                          thinning_.threshold(),
-                         ledger_.affordable_rows()};
+                         ledger_.affordable_rows(),
+                         thinning_.kept_share(),
+                         convex_ || convergence_.is_hopeless()};
       step = method_.step(here, s_);
       step_norm = s_.norm();
       if (!std::isfinite(step_norm) && !s_.allFinite()) throw numerical_error("the step is not finite");
@@ -204,13 +176,23 @@ class Minimizer {
     } else {
       average_.add(x_, ledger_.spent());
     }
-    report(*gradient, sizes.gradient, step, step_norm);
+    report(gradient, sizes.gradient, step, step_norm);
     if (converged) return Status::converged;
     const bool told = std::ranges::any_of(observers_, &IterationObserver::wants_to_stop);
     return told || (step.last && !fixed_work_) ? Status::stopped : Status::budget;
   }
 
+  /// No iteration has looked at the last step's result. If there is no time for it, the evaluation will.
+  void check_result() {
+    try {
+      sound_gradient(ledger_.iterations() + 1, batch_rule_->sizes().gradient);
+    } catch (const Halted&) {
+      return;
+    }
+  }
+
   void advance() {
+    convergence_.forget_saddle();
     if (std::exchange(x_is_good_, false)) {
       last_good_ = x_ + s_;
       last_good_.swap(x_);
@@ -242,6 +224,7 @@ class Minimizer {
                                  .ascent_steps = gradient.ascent_steps,
                                  .work = work_};
     const ScopedTimer paused = ledger_.pause();
+    const ScopedValue off_the_clock(envelope_.watch().is_over, nullptr);
     for (IterationObserver* observer : observers_) observer->notify(record, average_.mean_or(x_));
   }
 
@@ -251,10 +234,12 @@ class Minimizer {
             .iterations = ledger_.iterations(),
             .epochs = ledger_.epochs(),
             .seconds = ledger_.seconds(),
-            .work = work_};
+            .work = work_,
+            .finding = convergence_.finding()};
   }
 
   bool fixed_work_;
+  bool convex_;
   Keeper* keeper_;
   Status status_ = Status::budget;
   Envelope& envelope_;
@@ -271,6 +256,8 @@ class Minimizer {
   Vector last_good_;  ///< Before x.
   Vector s_;
   Work work_;  ///< As of the last record.
+  State snapshot_;
+  double next_snapshot_ = 0;  ///< On the ledger's clock
 };
 
 }  // namespace

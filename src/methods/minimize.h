@@ -5,6 +5,7 @@
 #include <string>
 
 #include "methods/batch_rule.h"
+#include "methods/certificate.h"
 #include "methods/method.h"
 
 namespace cubimax {
@@ -45,6 +46,7 @@ struct Outcome {
   double epochs = 0;
   double seconds = 0;
   Work work;
+  std::optional<Conditions> finding;  ///< Of the last convergence test, if it found a small gradient.
   /// Any failure but divergence. The caller must throw it before it uses the envelope again.
   std::exception_ptr error;
 };
@@ -58,14 +60,17 @@ class Keeper {
   virtual bool is_due() const = 0;
   /// Whether the run should end now, as `interrupted`.
   virtual bool must_stop() const = 0;
+  /// Adds what the iteration doesn't know of, such as the envelope's state.
+  virtual void complete(const Archive& archive) = 0;
   /// Called when it is due, and when the iterations end without a failure. Its time isn't the solve's.
-  virtual void keep(State state) = 0;
+  virtual void keep(const State& state) = 0;
 };
 
 /// The iteration, the seconds and the work at which a state was kept.
 IterationRecord progress_of(const State& state);
 
-/// The outer iteration of every method.
+/// The outer iteration of every method. The end of the time, or a signal, can cut an iteration short: the
+/// result is then the x before it, and the state that is kept is one from between two earlier iterations.
 Outcome minimize(const SolverOptions& options, Envelope& envelope, Method& method, Vector x,
                  std::span<IterationObserver* const> observers, Keeper* keeper = nullptr);
 

@@ -6,129 +6,137 @@
 namespace cubimax {
 namespace {
 
+using enum MethodKind;
+
+/// A method's defaults, for most problems and for a network.
+struct Defaults {
+  BatchRuleKind batch_rule;
+  std::array<BatchSizes, 2> batches;
+  AscentKind ascent;
+  SubproblemKind subproblem;
+  double SolverOptions::*step_size;
+  std::array<double, 2> step_sizes;
+};
+
+Defaults defaults_of(MethodKind method) {
+  using enum BatchRuleKind;
+  using A = AscentKind;
+  using S = SubproblemKind;
+  using O = SolverOptions;
+  constexpr BatchSizes kAll{kAllRows, kAllRows};
+  constexpr BatchSizes kSmall{96, 32};
+  constexpr BatchSizes kUsual{128, 128};
+  // A network can't afford all rows, and with a fixed η and no test of the step, it diverges on fewer than
+  // these.
+  constexpr BatchSizes kLarge{512, 128};
+  // clang-format off
+  constexpr Defaults kTable[] = {
+    /* cubic            */ {variance, {kSmall, kSmall}, A::newton,     S::lanczos,   &O::eta,           {1, 1}},
+    /* cubic_exact      */ {fixed,    {kAll,   kAll},   A::gradient,   S::dense,     &O::eta,           {0.25, 0.01}},
+    /* cubic_inexact    */ {fixed,    {kAll,   kAll},   A::gradient,   S::gda,       &O::eta,           {0.25, 0.01}},
+    /* cubic_stochastic */ {theorem,  {kSmall, kLarge}, A::stochastic, S::lanczos,   &O::eta,           {0.25, 0.01}},
+    /* gda              */ {fixed,    {kUsual, kUsual}, A::gradient,   S::lanczos,   &O::learning_rate, {0.01, 0.25}},
+    /* adam             */ {fixed,    {kUsual, kUsual}, A::nesterov,   S::lanczos,   &O::learning_rate, {0.01, 0.01}},
+    /* tgda             */ {fixed,    {kUsual, kUsual}, A::gradient,   S::lanczos,   &O::learning_rate, {0.01, 0.25}},
+    /* fr               */ {fixed,    {kUsual, kUsual}, A::gradient,   S::lanczos,   &O::learning_rate, {0.01, 0.25}},
+    /* gdn              */ {fixed,    {kUsual, kUsual}, A::newton,     S::lanczos,   &O::learning_rate, {0.01, 0.25}},
+    /* cn               */ {fixed,    {kAll,   kLarge}, A::newton,     S::lanczos,   &O::damping,       {1, 3}},
+    /* mcn              */ {fixed,    {kAll,   kLarge}, A::nesterov,   S::dense,     &O::eta,           {0.25, 0.01}},
+    /* imcn             */ {fixed,    {kAll,   kLarge}, A::nesterov,   S::chebyshev, &O::eta,           {0.25, 0.01}},
+  };
+  // clang-format on
+  return kTable[static_cast<std::size_t>(method)];
+}
+
 bool is_one_of(MethodKind method, std::initializer_list<MethodKind> methods) {
   return std::ranges::count(methods, method) > 0;
 }
 
-void set_batches(bool network, SolverOptions& options) {
-  using enum MethodKind;
-  options.batch = options.hessian_batch = 128;
-  if (options.method == cubic) {
-    options.batch_rule = BatchRuleKind::variance;
-    options.batch = 96;
-    options.hessian_batch = 32;
-  } else if (options.method == cubic_stochastic) {
-    // With a fixed η and no test of the step, smaller batches make a network diverge.
-    options.batch_rule = BatchRuleKind::theorem;
-    options.batch = network ? 512 : 96;
-    options.hessian_batch = network ? 128 : 32;
-  } else if (is_one_of(options.method, {cubic_exact, cubic_inexact})) {
-    options.batch = options.hessian_batch = kAllRows;
-  } else if (is_one_of(options.method, {cn, mcn, imcn})) {
-    // They are published without sampling, which a network can't afford.
-    options.batch = network ? 512 : kAllRows;
-    options.hessian_batch = network ? 128 : kAllRows;
-  }
+BatchSizes default_batches(MethodKind method, const Properties& problem) {
+  BatchSizes sizes = defaults_of(method).batches[problem.network ? 1 : 0];
+  if (problem.rare_share == 0) return sizes;
+  // A batch is worth only as much as its rare rows. Newton-like steps need more of those than there are
+  // variables, or the batch hides directions of curvature.
+  const double rare_rows =
+      problem.convex_quadratic && method == cubic ? 4 * static_cast<double>(problem.x_size) : 4;
+  const auto rows = static_cast<Index>(std::ceil(rare_rows / problem.rare_share));
+  return {std::max(sizes.gradient, 3 * rows), std::max(sizes.hessian, rows)};
 }
 
-/// AUC compares the classes, so a batch is worth only as much as its rows of the rarer one.
-void raise_batches_for_auc(const Choices& choices, SolverOptions& options) {
-  // Newton-like steps need more of those than there are columns, or the batch hides directions of curvature.
-  const bool newton = choices.convex() && choices.method == MethodKind::cubic;
-  const double rare_rows = newton ? 4 * static_cast<double>(choices.variables) : 4;
-  const auto rows = static_cast<Index>(std::ceil(rare_rows / choices.rare_share));
-  options.hessian_batch = std::max(options.hessian_batch, rows);
-  options.batch = std::max(options.batch, 3 * rows);
+AscentKind default_ascent(const Choices& choices, const Properties& problem) {
+  // A sample's y starts afresh at every visit, so the methods that would track it must find it instead.
+  if (!problem.y_per_sample || !is_one_of(choices.method, {cubic, adam, gda, tgda, fr}))
+    return defaults_of(choices.method).ascent;
+  return problem.has_easy_ascent() || choices.has_ascent_constants ? AscentKind::gradient
+                                                                   : AscentKind::newton;
 }
 
-AscentKind default_ascent(MethodKind method, bool own_y) {
-  using enum MethodKind;
-  if (method == cubic_stochastic) return AscentKind::stochastic;
-  if (is_one_of(method, {gdn, cn}) || (method == cubic && !own_y)) return AscentKind::newton;
-  if (is_one_of(method, {mcn, imcn}) || (method == adam && !own_y)) return AscentKind::nesterov;
-  return AscentKind::gradient;
-}
-
-InnerLimit default_ascent_limit(MethodKind method, AscentKind ascent, bool own_y) {
-  using enum MethodKind;
-  const bool thorough = is_one_of(method, {cubic_exact, cubic_inexact, cubic_stochastic, mcn, imcn});
-  // A sample's y starts afresh at every visit, so even a method that tracks y needs a few steps.
-  if (own_y) return thorough ? InnerLimit{20, 0.03} : InnerLimit{ascent == AscentKind::newton ? 2 : 3, 0.1};
-  if (ascent == AscentKind::newton) return {is_one_of(method, {gdn, cn}) ? 1 : 20, 1e-10};
+InnerLimit default_ascent_limit(MethodKind method, AscentKind ascent, const Properties& problem) {
+  const bool paper = is_one_of(method, {cubic_exact, cubic_inexact, cubic_stochastic});
+  const bool newton = ascent == AscentKind::newton;
+  if (problem.has_easy_ascent())
+    return paper || is_one_of(method, {mcn, imcn}) ? InnerLimit{20, 0.03} : InnerLimit{newton ? 2 : 3, 0.1};
   if (ascent == AscentKind::stochastic) return {200, 0};
-  if (is_one_of(method, {cubic_exact, cubic_inexact, cubic_stochastic})) return {10000, 0};
+  if (problem.y_per_sample) return newton ? InnerLimit{50, 1e-10} : InnerLimit{1000, 1e-8};
+  if (newton) return {is_one_of(method, {gdn, cn}) ? 1 : 20, 1e-10};
+  if (paper) return {10000, 0};
   if (is_one_of(method, {cubic, cn, mcn, imcn})) return {10000, 1e-8};
   return {method == adam ? 30 : 10, 1e-3};
 }
 
-SubproblemKind default_subproblem(const Choices& choices) {
-  using enum MethodKind;
-  const MethodKind method = choices.method;
-  const bool large = choices.large();
-  if (method == cubic && large && choices.convex()) return SubproblemKind::cg;
-  if (method == cubic_inexact) return SubproblemKind::gda;
-  if (method == imcn) return SubproblemKind::chebyshev;
-  return is_one_of(method, {cubic_exact, mcn}) && !large ? SubproblemKind::dense : SubproblemKind::lanczos;
+SubproblemKind default_subproblem(MethodKind method, const Properties& problem) {
+  const SubproblemKind own = defaults_of(method).subproblem;
+  if (!problem.network && problem.x_size <= kLargestDense) return own;
+  if (method == cubic && problem.convex_quadratic) return SubproblemKind::cg;
+  return own == SubproblemKind::dense ? SubproblemKind::lanczos : own;
 }
 
-void set_subproblem_limits(bool network, SolverOptions& options) {
-  const bool descends =
-      options.subproblem == SubproblemKind::gda || options.subproblem == SubproblemKind::chebyshev;
-  if (descends) {
-    options.subproblem_limit = {network ? 10 : 2000, 1e-3};
-  } else if (options.method == MethodKind::cubic) {
-    options.subproblem_limit = {network ? 1 : 50, 0.3};
-    if (options.convex) options.subproblem_limit.steps = 400;  // Real columns are strongly correlated.
-  } else {
-    options.subproblem_limit = network ? InnerLimit{10, 0.1} : InnerLimit{50, 1e-6};
-  }
-  options.effort.solve =
-      network ? InnerLimit{options.method == MethodKind::cubic ? 2 : 5, 0.1} : InnerLimit{5000, 1e-8};
-}
-
-void set_step_sizes(bool network, SolverOptions& options) {
-  using enum MethodKind;
-  const MethodKind method = options.method;
-  if (method == cubic) {
-    options.eta = 1;
-    options.metric = network ? MetricKind::kronecker : MetricKind::euclidean;
-    options.momentum = network ? 0.7 : 0;
-    options.averaging = network ? 8 : 0;
-  } else if (method == adam) {
-    options.learning_rate = 0.01;
-    options.momentum = 0.9;
-  } else if (method == cn) {
-    options.damping = network ? 3 : 1;
-  } else if (is_one_of(method, {gda, tgda, fr, gdn})) {
-    options.learning_rate = network ? 0.25 : 0.01;
-  } else {
-    options.eta = network ? 0.01 : 0.25;
-  }
+InnerLimit default_subproblem_limit(MethodKind method, SubproblemKind subproblem, const Properties& problem) {
+  if (subproblem == SubproblemKind::gda || subproblem == SubproblemKind::chebyshev)
+    return {problem.network ? 10 : 2000, 1e-3};
+  if (method != cubic) return problem.network ? InnerLimit{10, 0.1} : InnerLimit{50, 1e-6};
+  if (problem.convex_quadratic) return {400, 0.3};  // Real columns are strongly correlated.
+  return {problem.network ? 1 : 50, 0.3};
 }
 
 }  // namespace
 
-SolverOptions default_solver_options(const Choices& choices) {
+SolverOptions default_solver_options(const Choices& choices, const Properties& problem) {
   const MethodKind method = choices.method;
-  const bool network = choices.network;
+  const Defaults defaults = defaults_of(method);
+  const BatchSizes batches = default_batches(method, problem);
+  const AscentKind ascent = choices.ascent.value_or(default_ascent(choices, problem));
   SolverOptions options{.method = method,
-                        .convex = choices.convex(),
-                        .subproblem = choices.subproblem.value_or(default_subproblem(choices))};
-  const AscentKind ascent_kind = choices.ascent.value_or(default_ascent(method, choices.own_y()));
-  options.effort = {.ascent = default_ascent_limit(method, ascent_kind, choices.own_y()),
-                    .ascent_kind = ascent_kind,
-                    .ascent_batch = 16};
-  set_batches(network, options);
-  if (choices.auc) raise_batches_for_auc(choices, options);
-  options.batch_rule = choices.batch_rule.value_or(options.batch_rule);
-  if (choices.own_y() && is_one_of(method, {MethodKind::cubic, MethodKind::adam})) options.thinning = 1;
-  if (network && options.batch_rule == BatchRuleKind::variance) options.hessian_every = 32;
-  set_subproblem_limits(network, options);
-  set_step_sizes(network, options);
-  if (options.convex && method == MethodKind::cubic) options.metric = MetricKind::columns;
+                        .problem = problem,
+                        .batch_rule = choices.batch_rule.value_or(defaults.batch_rule),
+                        .batch = batches.gradient,
+                        .hessian_batch = batches.hessian,
+                        .subproblem = choices.subproblem.value_or(default_subproblem(method, problem))};
+  options.*defaults.step_size = defaults.step_sizes[problem.network ? 1 : 0];
+  options.effort = {
+      .ascent = default_ascent_limit(method, ascent, problem),
+      .solve = problem.network ? InnerLimit{method == cubic ? 2 : 5, 0.1} : InnerLimit{5000, 1e-8},
+      .ascent_kind = ascent,
+      .ascent_batch = 16};
+  options.subproblem_limit = default_subproblem_limit(method, options.subproblem, problem);
+  // Ill-conditioned models need hundreds of steps, which a network's Hessian batches can't afford.
+  options.polishing_steps = std::max<Index>(options.subproblem_limit.steps, problem.network ? 50 : 400);
+  if (choices.subproblem_steps > 1) options.polishing_steps = choices.subproblem_steps;
+  if (problem.has_importance && is_one_of(method, {cubic, adam})) options.thinning = 1;
+  if (problem.network && options.batch_rule == BatchRuleKind::variance) options.hessian_every = 32;
+  options.set_negligible_gain();
+  if (method == adam) options.momentum = 0.9;
+  if (method == cubic && problem.scaled_columns) options.metric = MetricKind::columns;
+  if (method == cubic && problem.network) {
+    options.metric = MetricKind::kronecker;
+    options.momentum = 0.7;
+    options.averaging = 8;
+  }
   return options;
 }
 
-Budget default_budget(bool network) { return network ? Budget{.epochs = 20} : Budget{.iterations = 100000}; }
+Budget default_budget(const Properties& problem) {
+  return problem.network ? Budget{.epochs = 20} : Budget{.iterations = 100000};
+}
 
 }  // namespace cubimax

@@ -4,7 +4,7 @@
 #include <limits>
 #include <optional>
 
-#include "envelope/effort.h"
+#include "inner/effort.h"
 #include "subproblem/subproblem.h"
 
 namespace cubimax {
@@ -29,6 +29,12 @@ enum class Decay { cosine, none };
 
 constexpr Index kAllRows = std::numeric_limits<Index>::max();
 
+/// Global sizes, from 1 to N.
+struct BatchSizes {
+  Index gradient = 0;
+  Index hessian = 0;
+};
+
 /// A run ends at the first of the limits that are set.
 struct Budget {
   std::optional<Index> iterations;
@@ -39,13 +45,12 @@ struct Budget {
 /// Everything that steers the iteration. `default_solver_options` fills it; what stays unset is estimated.
 struct SolverOptions {
   MethodKind method = MethodKind::cubic;
+  Properties problem;
   std::uint64_t seed = 0;
   double tolerance = 1e-6;
   Budget budget;
   bool fixed_work = false;       ///< Only the budget ends the run.
   bool steered_by_clock = true;  ///< Else a budget of seconds ends the run, but shapes no step.
-  bool smooth = true;            ///< Whether f has continuous second derivatives, which polishing relies on.
-  bool convex = false;           ///< Whether Φ is known to be, so that no test of its curvature is needed.
 
   Sampling sampling = Sampling::stratified;
   BatchRuleKind batch_rule = BatchRuleKind::fixed;
@@ -57,6 +62,7 @@ struct SolverOptions {
 
   SubproblemKind subproblem = SubproblemKind::lanczos;
   InnerLimit subproblem_limit;
+  Index polishing_steps = 0;  ///< In place of its steps
   std::optional<double> subproblem_rate;
   std::optional<double> perturbation;
 
@@ -73,6 +79,9 @@ struct SolverOptions {
   std::optional<double> lipschitz2;
   std::optional<double> epsilon;
   double delta = 0.1;
+
+  /// Thinning also spares easy samples the accuracy of hard ones.
+  void set_negligible_gain() { effort.negligible_gain = thinning > 0 ? problem.unit / 200 : 0; }
 };
 
 /// Whether the subproblem's space is the gradient's line, whose curvature can serve for several steps.
@@ -80,26 +89,19 @@ inline bool has_line_steps(const SolverOptions& options) {
   return options.subproblem == SubproblemKind::lanczos && options.subproblem_limit.steps == 1;
 }
 
-/// What the defaults depend on.
+/// The given options on which other defaults depend.
 struct Choices {
   MethodKind method = MethodKind::cubic;
-  bool network = false;
   std::optional<SubproblemKind> subproblem;
   std::optional<AscentKind> ascent;
   std::optional<BatchRuleKind> batch_rule;
-  bool auc = false;         ///< Then even a network has a shared y.
-  Index variables = 0;      ///< In x, unless it is a network
-  double rare_share = 0.5;  ///< That of the smaller class, for AUC.
-
-  bool own_y() const { return network && !auc; }
-  /// Whether x is too long for a dense Hessian.
-  bool large() const { return network || variables > kLargestDense; }
-  bool convex() const { return auc && !network; }
+  Index subproblem_steps = 0;
+  bool has_ascent_constants = false;  ///< μ, L1 or a rate, which only a first-order ascent uses
 };
 
-SolverOptions default_solver_options(const Choices& choices);
+SolverOptions default_solver_options(const Choices& choices, const Properties& problem);
 
 /// The budget of a run that was given none.
-Budget default_budget(bool network);
+Budget default_budget(const Properties& problem);
 
 }  // namespace cubimax

@@ -62,7 +62,8 @@ Step PaperCubic::step(const Iterate& iterate, Vector& s) {
                              iterate.iteration,  iterate.escape};
 
   CubicStep model = subproblem_->solve(problem);
-  const bool stop = iterate.escape == nullptr && should_stop(model);
+  // A step that is short only because its solver met a cap says nothing of x.
+  const bool stop = iterate.escape == nullptr && model.solved && should_stop(model);
   if (stop) {
     model = subproblem_->finish(problem, model, lipschitz_phi(options_) * std::pow(short_step(options_), 2));
   }

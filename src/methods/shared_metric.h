@@ -16,6 +16,7 @@ class SharedMetric final : public Metric {
   /// Those other than rank 0 work for it here, until it calls this too.
   void meet();
 
+  bool is_learned() const override { return true; }
   void update(const Vector& g) override;
   void apply(const Vector& v, Vector& out) override { share(Command::apply, v, out); }
   void apply_twice(const Vector& v, Vector& out) override { share(Command::apply_twice, v, out); }

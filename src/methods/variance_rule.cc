@@ -16,8 +16,8 @@ class VarianceRule final : public BatchRule {
       : least_(least),
         rows_(rows),
         averaging_(options.averaging > 0),
-        smooth_(options.smooth),
-        convex_(options.convex),
+        smooth_(options.problem.smooth),
+        convex_(options.problem.convex_quadratic),
         gain_((1 - options.momentum) / 2),
         noise_(options.momentum, 0),
         power_(options.momentum, 0) {
@@ -36,14 +36,13 @@ class VarianceRule final : public BatchRule {
     if (std::isfinite(gradient.variance)) {
       const double noise = noise_.add(gradient.variance / static_cast<double>(sizes().gradient));
       const double power = power_.add(gradient.norm * gradient.norm);
-      excess = (power > 0 ? std::min(noise / power, 1.25) : 0) - target_share_;
+      excess = (power > 0 ? std::min(noise / power, kLargestNoiseShare) : 0) - target_share_;
     }
     if (step.failed && step.accepted) {
       // Noisy steps keep the gradient large, which alone would keep the batch small for ever.
-      excess += 0.05;
-      floor_ = moved(floor_, 0.05, floor_, rows_);
+      excess += kAfterFailure;
+      floor_ = moved(floor_, kAfterFailure, floor_, rows_);
     }
-    kept_.add(gradient.kept_share());
     // Exact steps draw fewer rows in a second, which must not make them look unaffordable.
     converging_ = converging_ || gradient.samples == rows_;
     const Index largest = largest_batch(iterate);
@@ -51,19 +50,9 @@ class VarianceRule final : public BatchRule {
     gradient_ =
         moved(gradient_, excess, std::max(filled, std::min(floor_, static_cast<double>(largest))), largest);
 
-    if (step.hessian_batch == 0) return;
-    if (step.needs_curvature) {
-      hessian_ = std::min(2 * hessian_, static_cast<double>(rows_));
-      return;
-    }
-    // A Hessian sample costs about three gradient samples. Noise alone lets them cost no more in all.
-    const Index most =
-        std::max(sizes().gradient / 3, sizes().gradient == rows_ ? static_cast<Index>(hessian_) : 0);
-    hessian_ =
-        moved(hessian_, std::min(step.curvature_noise / kHessianTheta, 2.0) - 1,
-              std::max(static_cast<double>(least_.hessian), rows_to_keep(iterate, kHessianKept)), most);
-    // The Hessian's error sets the rate of exact steps, each of which takes several passes over all rows.
-    if (convex_ && step.exact) hessian_ = std::max(hessian_, static_cast<double>(rows_) / 8);
+    if (step.hessian_batch > 0) adapt_hessian(iterate, step);
+    // Near a saddle the gradient is small and the curvature fine, and any smaller batch would drown both.
+    if (iterate.escape != nullptr) gradient_ = hessian_ = static_cast<double>(rows_);
   }
 
   void persist(const Archive& archive) override {
@@ -73,29 +62,47 @@ class VarianceRule final : public BatchRule {
     archive("hessian", hessian_);
     archive("noise", noise_);
     archive("power", power_);
-    archive("kept", kept_);
   }
 
  private:
-  static constexpr double kTheta = 0.7;
-  static constexpr double kHessianTheta = 0.1;  ///< No momentum averages the curvature.
+  static constexpr double kTheta = 0.7;               ///< Below 1, the direction still leads downhill.
+  static constexpr double kLargestNoiseShare = 1.25;  ///< It can't exceed 1, but its estimate scatters.
+  static constexpr double kAfterFailure = 0.05;       ///< Only a run of failures should grow the batch much.
+  static constexpr double kHessianTheta = 0.1;        ///< No momentum averages the curvature.
   // The samples that thinning should leave. Beyond kMostToFill rows, finding them costs more than they give.
   static constexpr double kKept = 128;
   static constexpr double kHessianKept = 12;
   static constexpr double kMostToFill = 640;
 
+  void adapt_hessian(const Iterate& iterate, const Step& step) {
+    const auto rows = static_cast<double>(rows_);
+    if (step.needs_curvature) {
+      hessian_ = std::min(2 * hessian_, rows);
+      return;
+    }
+    double least = std::max(static_cast<double>(least_.hessian), rows_to_keep(iterate, kHessianKept));
+    // The Hessian's error sets the rate of exact steps, each of which takes several passes over all rows.
+    if (step.exact) least = std::max({least, hessian_, convex_ ? rows / 8 : 0});
+    // A Hessian sample costs about three gradient samples. Noise alone lets them cost no more in all.
+    const Index most =
+        std::max(sizes().gradient / 3, sizes().gradient == rows_ ? static_cast<Index>(hessian_) : 0);
+    hessian_ = moved(hessian_, std::min(step.curvature_noise / kHessianTheta, 2.0) - 1, least, most);
+  }
+
   /// The batch from which thinning leaves that many samples, or 0 without thinning.
   double rows_to_keep(const Iterate& iterate, double kept) const {
     if (iterate.threshold == 0) return 0;
-    return std::min(static_cast<double>(rows_) / 2, kept / std::max(kept_.mean(), 0.01));
+    return std::min(static_cast<double>(rows_) / 2, kept / iterate.kept_share);
   }
 
   /// An average takes out noise for free, so a run gains more from many steps than from exact ones. Exact
   /// gradients are worth their cost only for polishing, which takes a smooth f and hundreds of epochs.
   Index largest_batch(const Iterate& iterate) const {
     constexpr double kIterations = 6000;
+    constexpr double kEpochsToPolish = 300;
     const auto rows = static_cast<double>(rows_);
-    if (!averaging_ || converging_ || (smooth_ && iterate.affordable_rows > 300 * rows)) return rows_;
+    if (!averaging_ || converging_ || (smooth_ && iterate.affordable_rows > kEpochsToPolish * rows))
+      return rows_;
     return std::max(least_.gradient,
                     static_cast<Index>(std::min(iterate.affordable_rows / kIterations, rows / 2)));
   }
@@ -123,7 +130,6 @@ class VarianceRule final : public BatchRule {
   double hessian_ = static_cast<double>(least_.hessian);
   RunningMean<double> noise_;
   RunningMean<double> power_;
-  RunningMean<double> kept_{0.9, 0};
 };
 
 }  // namespace

@@ -15,24 +15,30 @@ class ConvLayer final : public Layer {
                shape.filters,
                shape.filter_size()},
               shape.inputs(), shape.outputs()),
-        shape_(shape),
-        scratch_(kernels.conv_scratch_size(shape) * kernels.lanes()),
-        lane_gradients_(by_lane() ? weight_count() * kernels.lanes() : 0) {}
+        shape_(shape) {}
 
-  void forward(const float* x, const float* in, bool rectify, float* out, float* choice) const override {
+  Index scratch_size() const override {
+    return kernel_scratch() + (by_lane() ? weight_count() * kernels().lanes() : 0);
+  }
+
+  void forward(const float* x, const float* in, bool rectify, float* out, float* choice,
+               float* scratch) const override {
     const float floor = rectify ? 0 : -std::numeric_limits<float>::infinity();
-    kernels().conv_forward(with(x), bias_in(x), floor, in, out, choice);
+    kernels().conv_forward(with(x, scratch), bias_in(x), floor, in, out, choice);
   }
 
-  void add_linear(const float* x, const float* in, const float* choice, float* out) const override {
-    kernels().conv_tangent(with(x), in, choice, out);
+  void add_linear(const float* x, const float* in, const float* choice, float* out,
+                  float* scratch) const override {
+    kernels().conv_tangent(with(x, scratch), in, choice, out);
   }
 
-  void add_backward(const float* x, const float* delta, const float* choice, float* in_delta) const override {
-    kernels().conv_backward(with(x), delta, choice, in_delta);
+  void add_backward(const float* x, const float* delta, const float* choice, float* in_delta,
+                    float* scratch) const override {
+    kernels().conv_backward(with(x, scratch), delta, choice, in_delta);
   }
 
-  void add_weight_gradient(const OuterProducts& products, Range lanes, float* gradient) const override {
+  void add_weight_gradient(const OuterProducts& products, Range lanes, float* gradient,
+                           float* scratch) const override {
     gradient += layout().offset;
     if (by_lane()) {
       const float one = 1;
@@ -44,7 +50,7 @@ class ConvLayer final : public Layer {
                           gradient,
                           true});
     } else {
-      kernels().conv_weight_gradient(shape_, scratch_.data(), products.samples.data(), products.delta.data(),
+      kernels().conv_weight_gradient(shape_, scratch, products.samples.data(), products.delta.data(),
                                      products.choice, lanes, gradient);
     }
   }
@@ -53,7 +59,8 @@ class ConvLayer final : public Layer {
   /// Whether each lane forms its own gradient, because the channels are too few to fill a vector.
   bool by_lane() const { return shape_.channels <= 3; }
   Index weight_count() const { return shape_.filters * shape_.filter_size(); }
-  Convolution with(const float* x) const { return {shape_, weights_in(x), scratch_.data()}; }
+  Index kernel_scratch() const { return kernels().conv_scratch_size(shape_) * kernels().lanes(); }
+  Convolution with(const float* x, float* scratch) const { return {shape_, weights_in(x), scratch}; }
 
   Index packed_weights() const override { return kernels().conv_packed_size(shape_); }
   void pack_weights(const float* weights, float* packed) const override {
@@ -64,20 +71,17 @@ class ConvLayer final : public Layer {
     return by_lane() ? weight_count() : kernels().conv_sample_size(shape_);
   }
 
-  void fill_samples(const float* in, OuterProducts& products) const override {
+  void fill_samples(const float* in, OuterProducts& products, float* scratch) const override {
     if (by_lane()) {
-      kernels().conv_lane_gradients(shape_, scratch_.data(), in, products.delta.data(), products.choice,
-                                    lane_gradients_.data());
-      kernels().to_samples(weight_count(), lane_gradients_.data(), products.samples.data());
+      kernels().conv_lane_gradients(shape_, scratch, in, products.delta.data(), products.choice,
+                                    scratch + kernel_scratch());
+      kernels().to_samples(weight_count(), scratch + kernel_scratch(), products.samples.data());
     } else {
       kernels().conv_to_samples(shape_, in, products.samples.data());
     }
   }
 
   ConvShape shape_;
-  // Neither carries anything from one call to the next.
-  mutable Tile scratch_;
-  mutable Tile lane_gradients_;
 };
 
 }  // namespace

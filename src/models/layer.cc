@@ -18,9 +18,9 @@ void Layer::pack(const float* parameters, float* x) const {
   pack_weights(parameters + layout_.offset, x + packed_offset_ + layout_.units);
 }
 
-void Layer::load(const Shard& shard, std::span<const Index> rows, Tile& scratch, Tile& in) const {
-  for (Index lane = 0; lane < std::ssize(rows); ++lane) shard.copy_row(rows[lane], &scratch[lane * inputs_]);
-  kernels_.to_tile(inputs_, std::ssize(rows), scratch.data(), in.data());
+void Layer::load(const Shard& shard, std::span<const Index> rows, Tile& samples, Tile& in) const {
+  for (Index lane = 0; lane < std::ssize(rows); ++lane) shard.copy_row(rows[lane], &samples[lane * inputs_]);
+  kernels_.to_tile(inputs_, std::ssize(rows), samples.data(), in.data());
 }
 
 void Layer::fill_bias(const float* x, float* out) const {
@@ -34,10 +34,10 @@ OuterProducts Layer::make_products() const {
 }
 
 void Layer::arrange(const float* in, const float* delta, const float* choice, const LaneValues& factors,
-                    OuterProducts& products) const {
+                    OuterProducts& products, float* scratch) const {
   kernels_.lane_combine(outputs_, factors.data(), delta, LaneValues().data(), delta, products.delta.data());
   products.choice = choice;
-  fill_samples(in, products);
+  fill_samples(in, products, scratch);
   const Index lanes = kernels_.lanes();
   const Index positions = outputs_ / layout_.units;
   for (Index unit = 0; unit < layout_.units; ++unit) {

@@ -31,7 +31,8 @@ struct OuterProducts {
 
 /// What comes before an activation: a dense layer, or a convolution with its pooling. Once the pooling's
 /// choices are fixed, both are bilinear in weights and input, so these passes also make up the second-order
-/// ones. `x` points to all the network's packed parameters, and `gradient` to all its plain ones.
+/// ones. `x` points to all the network's packed parameters, and `gradient` to all its plain ones. A layer
+/// never changes: the caller lends it `scratch`, of `scratch_size` floats, for one call at a time.
 class Layer {
  public:
   virtual ~Layer() = default;
@@ -39,30 +40,34 @@ class Layer {
   const LayerLayout& layout() const { return layout_; }
   Index inputs() const { return inputs_; }
   Index outputs() const { return outputs_; }
+  virtual Index scratch_size() const { return 0; }
 
   /// The layer's packed parameters begin with its biases.
   Index packed_end() const { return packed_offset_ + layout_.units + packed_weights(); }
   void pack(const float* parameters, float* x) const;
 
-  /// As the first layer: takes `in` from one to `lanes` rows. `scratch` has the size of a dense `in`.
-  virtual void load(const Shard& shard, std::span<const Index> rows, Tile& scratch, Tile& in) const;
+  /// As the first layer: takes `in` from one to `lanes` rows. `samples` has the size of a dense `in`.
+  virtual void load(const Shard& shard, std::span<const Index> rows, Tile& samples, Tile& in) const;
 
   /// out = W in + b, through ReLU if `rectify` is set, and the pooling's choices.
-  virtual void forward(const float* x, const float* in, bool rectify, float* out, float* choice) const = 0;
+  virtual void forward(const float* x, const float* in, bool rectify, float* out, float* choice,
+                       float* scratch) const = 0;
   /// out += W in.
-  virtual void add_linear(const float* x, const float* in, const float* choice, float* out) const = 0;
+  virtual void add_linear(const float* x, const float* in, const float* choice, float* out,
+                          float* scratch) const = 0;
   /// in_delta += Wᵀ delta.
-  virtual void add_backward(const float* x, const float* delta, const float* choice,
-                            float* in_delta) const = 0;
+  virtual void add_backward(const float* x, const float* delta, const float* choice, float* in_delta,
+                            float* scratch) const = 0;
   /// out = b.
   void fill_bias(const float* x, float* out) const;
 
   OuterProducts make_products() const;
   /// Prepares the sums of delta inᵀ and delta, with each lane times its factor. `choice` must outlive them.
   void arrange(const float* in, const float* delta, const float* choice, const LaneValues& factors,
-               OuterProducts& products) const;
+               OuterProducts& products, float* scratch) const;
   /// gradient's W += delta inᵀ, over the given lanes.
-  virtual void add_weight_gradient(const OuterProducts& products, Range lanes, float* gradient) const = 0;
+  virtual void add_weight_gradient(const OuterProducts& products, Range lanes, float* gradient,
+                                   float* scratch) const = 0;
   /// gradient's b += delta, over the given lanes.
   void add_bias_gradient(const OuterProducts& products, Range lanes, float* gradient) const;
 
@@ -81,7 +86,7 @@ class Layer {
   }
   /// The features of `OuterProducts::samples`, and how they follow from the input and the other members.
   virtual Index sample_size() const { return inputs_; }
-  virtual void fill_samples(const float* in, OuterProducts& products) const = 0;
+  virtual void fill_samples(const float* in, OuterProducts& products, float* scratch) const = 0;
 
   const Kernels& kernels_;
   LayerLayout layout_;

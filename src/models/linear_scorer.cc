@@ -1,5 +1,3 @@
-#include <limits>
-
 #include "models/scorer.h"
 
 namespace cubimax {
@@ -7,22 +5,18 @@ namespace {
 
 class LinearScorer final : public Scorer {
  public:
-  LinearScorer(const Shard& shard, double density) : shard_(shard), density_(density) {}
+  explicit LinearScorer(const Shard& shard) : shard_(shard) {}
 
-  Index size() const override { return shard_.sample_size(); }
-  Index width() const override { return Kernels::kMaxLanes; }
-  double precision() const override { return 8 * std::numeric_limits<double>::epsilon(); }
-  Index least_group() const override { return static_cast<Index>(4 / density_); }
-
-  const Values& score(const Vector& x, std::span<const Index> rows) override {
+  const Values& score(const Point& x, std::span<const Index> rows) override {
     rows_ = rows;
     for (const Index row : rows) shard_.prefetch_row(row);
-    multiply(x.data(), scores_);
+    multiply(x.values.data(), scores_);
     return scores_;
   }
 
-  const Values& tangent(const Vector& v) override {
-    multiply(v.data(), tangents_);
+  const Values& tangent(const Point* v) override {
+    tangents_.fill(0);
+    if (v != nullptr) multiply(v->values.data(), tangents_);
     return tangents_;
   }
 
@@ -62,7 +56,6 @@ class LinearScorer final : public Scorer {
   }
 
   const Shard& shard_;
-  double density_;
   std::span<const Index> rows_;
   Values scores_{};
   Values tangents_{};
@@ -70,8 +63,6 @@ class LinearScorer final : public Scorer {
 
 }  // namespace
 
-std::unique_ptr<Scorer> linear_scorer(const Shard& shard, double density) {
-  return std::make_unique<LinearScorer>(shard, density);
-}
+std::unique_ptr<Scorer> linear_scorer(const Shard& shard) { return std::make_unique<LinearScorer>(shard); }
 
 }  // namespace cubimax

@@ -9,7 +9,9 @@
 namespace cubimax {
 
 Network::Network(const NetworkSpec& spec, const Kernels& kernels)
-    : kernels_(kernels), activation_(spec.activation) {
+    : kernels_(kernels),
+      activation_(spec.activation),
+      smooth_(cubimax::is_smooth(spec.model, spec.activation)) {
   Index features = element_count(spec.sample_shape);
   std::vector<Index> widths;
   if (spec.model == Model::cnn) {
@@ -57,6 +59,17 @@ std::vector<LayerLayout> Network::layouts() const {
   layouts.reserve(layers_.size());
   for (const auto& layer : layers_) layouts.push_back(layer->layout());
   return layouts;
+}
+
+void Network::pack(Point& point) const {
+  point.rounded = Vector::Map(point.values.data(), parameters()).cast<float>();
+  pack(point.rounded.data(), point.packed);
+}
+
+Tile Network::make_scratch() const {
+  Index size = 0;
+  for (const auto& layer : layers_) size = std::max(size, layer->scratch_size());
+  return Tile(size);
 }
 
 void Network::pack(const float* parameters, Tile& packed) const {

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "models/layer.h"
+#include "oracle/oracle.h"
 
 namespace cubimax {
 
@@ -19,6 +20,11 @@ struct NetworkSpec {
   bool sparse = false;  ///< The rows are, and no derivative in them is needed.
 };
 
+/// Whether such a network has continuous second derivatives: ReLU and max-pooling have kinks.
+inline bool is_smooth(Model model, Activation activation) {
+  return model == Model::linear || (model == Model::mlp && activation != Activation::relu);
+}
+
 /// A classifier's structure: layers with an activation between them. The parameters live in x.
 class Network {
  public:
@@ -26,6 +32,7 @@ class Network {
   Network(const NetworkSpec& spec, const Kernels& kernels);
 
   const Kernels& kernels() const { return kernels_; }
+  bool is_smooth() const { return smooth_; }
   Activation activation() const { return activation_; }
   Index depth() const { return std::ssize(layers_); }
   const Layer& layer(Index index) const { return *layers_[index]; }
@@ -34,9 +41,13 @@ class Network {
   bool is_sparse() const { return inputs() == 0; }
   Index parameters() const { return layers_.back()->layout().end(); }
   std::vector<LayerLayout> layouts() const;
+  /// What the passes of one thread need between them.
+  Tile make_scratch() const;
 
   /// The parameters, or a direction in them, in the form that the passes read.
   void pack(const float* parameters, Tile& packed) const;
+  /// The same from the first of a point's values.
+  void pack(Point& point) const;
   /// Uniform within ±1/√fan_in, as in PyTorch.
   std::vector<double> initial_parameters(std::uint64_t seed) const;
 
@@ -47,6 +58,7 @@ class Network {
 
   const Kernels& kernels_;
   Activation activation_;
+  bool smooth_;
   std::vector<std::unique_ptr<Layer>> layers_;
 };
 

@@ -1,4 +1,3 @@
-#include <limits>
 #include <utility>
 
 #include "models/pass.h"
@@ -9,27 +8,18 @@ namespace {
 
 class NetworkScorer final : public Scorer {
  public:
-  NetworkScorer(const Network& network, const Shard& shard, double density)
+  NetworkScorer(const Network& network, const Shard& shard)
       : network_(network),
         shard_(shard),
-        density_(density),
-        pass_(network),
-        tangent_(network),
-        first_(network),
-        second_(network) {}
+        pass_(network, scratch_),
+        tangent_(network, scratch_),
+        first_(network, scratch_),
+        second_(network, scratch_) {}
 
-  Index size() const override { return network_.parameters(); }
-  Index width() const override { return network_.kernels().lanes(); }
-  double precision() const override { return std::numeric_limits<float>::epsilon(); }
-  Index least_group() const override { return static_cast<Index>(kLongestSum / density_); }
-
-  void prepare_point(const Vector& x) override { pack(x, point_); }
-  void prepare_direction(const Vector& v) override { pack(v, direction_); }
-
-  const Values& score(const Vector& /*x*/, std::span<const Index> rows) override {
+  const Values& score(const Point& x, std::span<const Index> rows) override {
     rows_ = rows;
     pass_.load(shard_, rows);
-    pass_.propagate(point_.data());
+    pass_.propagate(x.packed.data());
     std::copy_n(pass_.logits().begin(), width(), scores_.begin());
     return scores_;
   }
@@ -41,8 +31,9 @@ class NetworkScorer final : public Scorer {
     add_terms({&first_}, sum);
   }
 
-  const Values& tangent(const Vector& /*v*/) override {
-    tangent_.forward(pass_, direction_.data(), nullptr);
+  const Values& tangent(const Point* v) override {
+    direction_ = v != nullptr ? v->packed.data() : nullptr;
+    tangent_.forward(pass_, direction_, nullptr);
     std::copy_n(tangent_.output().begin(), width(), tangents_.begin());
     return tangents_;
   }
@@ -51,7 +42,7 @@ class NetworkScorer final : public Scorer {
     set_lanes(delta, pass_.output_delta());
     pass_.backward();
     set_lanes(delta_tangent, tangent_.output_delta());
-    tangent_.backward(pass_, direction_.data());
+    tangent_.backward(pass_, direction_);
     tangent_.weight_part(pass_, LaneValues(1), first_, second_);
     add_terms({&first_, &second_}, sum);
   }
@@ -75,12 +66,8 @@ class NetworkScorer final : public Scorer {
   }
 
  private:
-  static constexpr Index kLongestSum = 128;  // It bounds the rounding error of a float32 sum.
-
-  void pack(const Vector& vector, Tile& packed) {
-    parameters_ = vector.head(size()).cast<float>();
-    network_.pack(parameters_.data(), packed);
-  }
+  Index size() const { return network_.parameters(); }
+  Index width() const { return network_.kernels().lanes(); }
 
   void set_lanes(const Values& values, Tile& tile) const {
     for (Index lane = 0; lane < width(); ++lane) {
@@ -92,19 +79,17 @@ class NetworkScorer final : public Scorer {
     if (open_sum_.size() == 0) open_sum_.setZero(size());
     for (const WeightTerm* term : terms) term->add({0, std::ssize(rows_)}, open_sum_.data());
     open_rows_.insert(open_rows_.end(), rows_.begin(), rows_.end());
-    if (std::ssize(open_rows_) >= kLongestSum) flush(sum);
+    if (std::ssize(open_rows_) >= kLongestFloatSum) flush(sum);
   }
 
   const Network& network_;
   const Shard& shard_;
-  double density_;
+  Tile scratch_ = network_.make_scratch();
   Pass pass_;
   TangentPass tangent_;
   WeightTerm first_;
   WeightTerm second_;
-  Eigen::VectorXf parameters_;
-  Tile point_;
-  Tile direction_;
+  const float* direction_ = nullptr;
   std::span<const Index> rows_;
   Values scores_{};
   Values tangents_{};
@@ -114,8 +99,8 @@ class NetworkScorer final : public Scorer {
 
 }  // namespace
 
-std::unique_ptr<Scorer> network_scorer(const Network& network, const Shard& shard, double density) {
-  return std::make_unique<NetworkScorer>(network, shard, density);
+std::unique_ptr<Scorer> network_scorer(const Network& network, const Shard& shard) {
+  return std::make_unique<NetworkScorer>(network, shard);
 }
 
 }  // namespace cubimax

@@ -2,27 +2,28 @@
 
 namespace cubimax {
 
-WeightTerm::WeightTerm(const Network& network) : network_(network) {
+WeightTerm::WeightTerm(const Network& network, Tile& scratch) : network_(network), scratch_(scratch.data()) {
   for (Index l = 0; l < network.depth(); ++l) layers_.push_back(network.layer(l).make_products());
 }
 
 void WeightTerm::add(Range lanes, float* gradient) const {
   for (Index l = first_layer_; l < network_.depth(); ++l) {
-    network_.layer(l).add_weight_gradient(layers_[l], lanes, gradient);
+    network_.layer(l).add_weight_gradient(layers_[l], lanes, gradient, scratch_);
     if (with_biases_) network_.layer(l).add_bias_gradient(layers_[l], lanes, gradient);
   }
 }
 
-Pass::Pass(const Network& network) : network_(network), layers_(network.depth()) {
+Pass::Pass(const Network& network, Tile& scratch)
+    : network_(network), scratch_(scratch.data()), layers_(network.depth()) {
   const Index lanes = network.kernels().lanes();
   for (Index l = 0; l < network.depth(); ++l) {
     LayerState& state = layers_[l];
-    state.input.resize(network.layer(l).inputs() * lanes);
+    state.input.narrow.resize(network.layer(l).inputs() * lanes);
     state.choice.resize(network.layer(l).outputs() * lanes);
     state.delta.resize(state.choice.size());
     if (network.activation() != Activation::relu) state.slope = state.bend = state.delta;
   }
-  rows_.resize(input().size());
+  rows_.resize(input().narrow.size());
   logits_.resize(network.classes() * lanes);
   probabilities_.resize(logits_.size());
 }
@@ -30,7 +31,7 @@ Pass::Pass(const Network& network) : network_(network), layers_(network.depth())
 Index Pass::bytes() const {
   std::size_t floats = rows_.size() + 2 * logits_.size();
   for (const LayerState& state : layers_) {
-    floats += state.input.size() + 2 * state.delta.size() + 2 * state.bend.size();
+    floats += state.input.narrow.size() + 2 * state.delta.size() + 2 * state.bend.size();
   }
   return static_cast<Index>(floats * sizeof(float));
 }
@@ -41,7 +42,7 @@ void Pass::load(const Shard& shard, std::span<const Index> rows) {
     std::fill(labels_.begin() + lane, labels_.end(),
               static_cast<float>(shard.block_of(rows[lane]).label_value(rows[lane])));
   }
-  network_.layer(0).load(shard, rows, rows_, input());
+  network_.layer(0).load(shard, rows, rows_, input().narrow);
 }
 
 void Pass::propagate(const float* x) {
@@ -51,8 +52,9 @@ void Pass::propagate(const float* x) {
   for (Index l = 0; l < network_.depth(); ++l) {
     LayerState& state = layers_[l];
     const bool last = l + 1 == network_.depth();
-    float* out = last ? logits_.data() : layers_[l + 1].input.data();
-    network_.layer(l).forward(x, state.input.data(), relu && !last, out, state.choice.data());
+    float* out = last ? logits_.data() : layers_[l + 1].input.narrow.data();
+    network_.layer(l).forward(x, state.input.narrow.data(), relu && !last, out, state.choice.data(),
+                              scratch_);
     if (relu || last) continue;
     kernels.activate(network_.activation(), network_.layer(l).outputs(), out, state.slope.data(),
                      state.bend.data());
@@ -68,7 +70,7 @@ void Pass::forward(const float* x) {
 void Pass::apply_slope(Index l, const Tile& values, Tile& out) const {
   const Index features = network_.layer(l).outputs();
   if (layers_[l].slope.empty()) {
-    network_.kernels().gate(features, layers_[l + 1].input.data(), values.data(), out.data());
+    network_.kernels().gate(features, layers_[l + 1].input.narrow.data(), values.data(), out.data());
   } else {
     network_.kernels().product(features, layers_[l].slope.data(), values.data(), out.data());
   }
@@ -79,7 +81,7 @@ void Pass::backward() {
     const Layer& layer = network_.layer(l);
     LayerState& below = layers_[l - 1];
     set_zero(below.delta);
-    layer.add_backward(x_, layers_[l].delta.data(), layers_[l].choice.data(), below.delta.data());
+    layer.add_backward(x_, layers_[l].delta.data(), layers_[l].choice.data(), below.delta.data(), scratch_);
     if (!below.bend.empty()) {
       network_.kernels().product(layer.inputs(), below.bend.data(), below.delta.data(), below.bend.data());
     }
@@ -88,7 +90,7 @@ void Pass::backward() {
 }
 
 void Pass::add_input_gradient(Tile& out) const {
-  network_.layer(0).add_backward(x_, layers_[0].delta.data(), layers_[0].choice.data(), out.data());
+  network_.layer(0).add_backward(x_, layers_[0].delta.data(), layers_[0].choice.data(), out.data(), scratch_);
 }
 
 void Pass::weight_gradient(const LaneValues& factors, WeightTerm& term) const {
@@ -96,12 +98,13 @@ void Pass::weight_gradient(const LaneValues& factors, WeightTerm& term) const {
   term.with_biases_ = true;
   for (Index l = 0; l < network_.depth(); ++l) {
     const LayerState& state = layers_[l];
-    network_.layer(l).arrange(state.input.data(), state.delta.data(), state.choice.data(), factors,
-                              term.layers_[l]);
+    network_.layer(l).arrange(state.input.narrow.data(), state.delta.data(), state.choice.data(), factors,
+                              term.layers_[l], scratch_);
   }
 }
 
-TangentPass::TangentPass(const Network& network) : network_(network), layers_(network.depth()) {
+TangentPass::TangentPass(const Network& network, Tile& scratch)
+    : network_(network), scratch_(scratch.data()), layers_(network.depth()) {
   const Index lanes = network.kernels().lanes();
   for (Index l = 0; l < network.depth(); ++l) {
     LayerState& state = layers_[l];
@@ -145,12 +148,12 @@ void TangentPass::forward(const Pass& pass, const float* v, const Tile* u) {
     LayerState& state = layers_[l];
     if (v != nullptr) {
       layer.fill_bias(v, state.output.data());
-      layer.add_linear(v, base.input.data(), base.choice.data(), state.output.data());
+      layer.add_linear(v, base.input.narrow.data(), base.choice.data(), state.output.data(), scratch_);
     } else {
       set_zero(state.output);
     }
     if (input_moves(l)) {
-      layer.add_linear(pass.x_, state.input.data(), base.choice.data(), state.output.data());
+      layer.add_linear(pass.x_, state.input.data(), base.choice.data(), state.output.data(), scratch_);
     }
     if (l + 1 == network_.depth()) break;
     pass.apply_slope(l, state.output, layers_[l + 1].input);
@@ -161,16 +164,9 @@ void TangentPass::backward_through(Index l, const Pass& pass, const float* v, Ti
   // Wᵀ δ̇ + Vᵀ δ
   const Pass::LayerState& base = pass.layers_[l];
   set_zero(out);
-  network_.layer(l).add_backward(pass.x_, layers_[l].delta.data(), base.choice.data(), out.data());
-  if (v != nullptr) network_.layer(l).add_backward(v, base.delta.data(), base.choice.data(), out.data());
-}
-
-void TangentPass::clear() {
-  for (LayerState& state : layers_) {
-    set_zero(state.input);
-    set_zero(state.delta);
-  }
-  has_input_direction_ = false;
+  network_.layer(l).add_backward(pass.x_, layers_[l].delta.data(), base.choice.data(), out.data(), scratch_);
+  if (v != nullptr)
+    network_.layer(l).add_backward(v, base.delta.data(), base.choice.data(), out.data(), scratch_);
 }
 
 void TangentPass::add(const TangentPass& other) {
@@ -196,9 +192,11 @@ void TangentPass::weight_part(const Pass& pass, const LaneValues& factors, Weigh
   for (Index l = 0; l < network_.depth(); ++l) {
     const Layer& layer = network_.layer(l);
     const Pass::LayerState& base = pass.layers_[l];
-    layer.arrange(base.input.data(), layers_[l].delta.data(), base.choice.data(), factors, first.layers_[l]);
+    layer.arrange(base.input.narrow.data(), layers_[l].delta.data(), base.choice.data(), factors,
+                  first.layers_[l], scratch_);
     if (!input_moves(l)) continue;
-    layer.arrange(layers_[l].input.data(), base.delta.data(), base.choice.data(), factors, second.layers_[l]);
+    layer.arrange(layers_[l].input.data(), base.delta.data(), base.choice.data(), factors, second.layers_[l],
+                  scratch_);
   }
 }
 

@@ -4,14 +4,17 @@
 #include <vector>
 
 #include "io/shard.h"
+#include "linalg/space.h"
 #include "models/network.h"
+
+// Each class here borrows a `Network::make_scratch`, which all those of one thread may share.
 
 namespace cubimax {
 
 /// One term of a derivative in the weights, for one tile: a product delta inᵀ in each layer.
 class WeightTerm {
  public:
-  explicit WeightTerm(const Network& network);
+  WeightTerm(const Network& network, Tile& scratch);
 
   /// gradient += the term, over the given lanes.
   void add(Range lanes, float* gradient) const;
@@ -21,6 +24,7 @@ class WeightTerm {
   friend class TangentPass;
 
   const Network& network_;
+  float* scratch_;
   std::vector<OuterProducts> layers_;
   Index first_layer_ = 0;  ///< The term is zero in those before.
   bool with_biases_ = true;
@@ -30,9 +34,9 @@ class WeightTerm {
 /// a_{l+1} = σ(z_l).
 class Pass {
  public:
-  explicit Pass(const Network& network);
+  Pass(const Network& network, Tile& scratch);
 
-  Tile& input() { return layers_.front().input; }
+  Stack& input() { return layers_.front().input; }
   const LaneValues& loss() const { return loss_; }
   const Tile& logits() const { return logits_; }
   Index bytes() const;
@@ -56,7 +60,7 @@ class Pass {
   friend class TangentPass;
 
   struct LayerState {
-    Tile input;  ///< a_l
+    Stack input;  ///< a_l
     Tile choice;
     Tile slope;  ///< σ′(z_l). Empty under ReLU, as is `bend`.
     Tile bend;   ///< σ″(z_l), times ∂ℓ/∂a_{l+1} after `backward`.
@@ -67,6 +71,7 @@ class Pass {
   void apply_slope(Index l, const Tile& values, Tile& out) const;
 
   const Network& network_;
+  float* scratch_;
   const float* x_ = nullptr;
   std::vector<LayerState> layers_;
   Tile rows_;  ///< The input by sample, on its way into the tile.
@@ -80,7 +85,7 @@ class Pass {
 /// the products of ℓ's Hessian with (v, u).
 class TangentPass {
  public:
-  explicit TangentPass(const Network& network);
+  TangentPass(const Network& network, Tile& scratch);
 
   /// Needs `pass.backward()`. `v` is packed. Either direction may be null, for zero. If `input_part` is
   /// given, it gets the product's rows that belong to the input.
@@ -90,8 +95,6 @@ class TangentPass {
   const Tile& output() const { return layers_.back().output; }
   Tile& output_delta() { return layers_.back().delta; }
   void backward(const Pass& pass, const float* v);
-  /// Makes this the pass along no direction.
-  void clear();
   /// Makes this the pass along the sum of both directions.
   void add(const TangentPass& other);
   /// The product's rows that belong to the weights, with each lane times its factor. Its two terms, δ̇ aᵀ and
@@ -110,6 +113,7 @@ class TangentPass {
   bool input_moves(Index l) const { return l > 0 || has_input_direction_; }
 
   const Network& network_;
+  float* scratch_;
   std::vector<LayerState> layers_;
   bool has_input_direction_ = false;
 };

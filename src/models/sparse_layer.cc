@@ -13,7 +13,7 @@ class SparseLayer final : public Layer {
   SparseLayer(const Kernels& kernels, std::string name, Index columns, Index outputs)
       : Layer(kernels, nullptr, {std::move(name), {outputs, columns}, 0, outputs, columns}, 0, outputs) {}
 
-  void load(const Shard& shard, std::span<const Index> rows, Tile& /*scratch*/, Tile& in) const override {
+  void load(const Shard& shard, std::span<const Index> rows, Tile& /*samples*/, Tile& in) const override {
     const Index lanes = kernels().lanes();
     in.resize(lanes + 1);
     for (Index lane = 0; lane <= lanes; ++lane) {
@@ -28,25 +28,28 @@ class SparseLayer final : public Layer {
     }
   }
 
-  void forward(const float* x, const float* in, bool rectify, float* out, float* choice) const override {
+  void forward(const float* x, const float* in, bool rectify, float* out, float* choice,
+               float* scratch) const override {
     fill_bias(x, out);
-    add_linear(x, in, choice, out);
+    add_linear(x, in, choice, out, scratch);
     if (rectify) kernels().activate(Activation::relu, outputs(), out, nullptr, nullptr);
   }
 
-  void add_linear(const float* x, const float* in, const float* /*choice*/, float* out) const override {
+  void add_linear(const float* x, const float* in, const float* /*choice*/, float* out,
+                  float* /*scratch*/) const override {
     const float* weights = weights_in(x);
     for_each_product(in, {0, kernels().lanes()}, [&](Index weight, Index output, float value) {
       out[output] += weights[weight] * value;
     });
   }
 
-  void add_backward(const float* /*x*/, const float* /*delta*/, const float* /*choice*/,
-                    float* /*in_delta*/) const override {
+  void add_backward(const float* /*x*/, const float* /*delta*/, const float* /*choice*/, float* /*in_delta*/,
+                    float* /*scratch*/) const override {
     throw std::logic_error("a sparse layer has no derivative in its input");
   }
 
-  void add_weight_gradient(const OuterProducts& products, Range lanes, float* gradient) const override {
+  void add_weight_gradient(const OuterProducts& products, Range lanes, float* gradient,
+                           float* /*scratch*/) const override {
     for_each_product(products.samples.data(), lanes, [&](Index weight, Index output, float value) {
       gradient[weight] += products.delta[output] * value;
     });
@@ -68,7 +71,7 @@ class SparseLayer final : public Layer {
     }
   }
 
-  void fill_samples(const float* in, OuterProducts& products) const override {
+  void fill_samples(const float* in, OuterProducts& products, float* /*scratch*/) const override {
     products.samples.assign(in, in + whole(in[kernels().lanes()]));
   }
 };

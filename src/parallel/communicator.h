@@ -10,6 +10,7 @@
 
 #include "base/error.h"
 #include "base/index.h"
+#include "parallel/watch.h"
 
 namespace cubimax {
 
@@ -17,6 +18,12 @@ namespace cubimax {
 class AgreedError : public Error {
  public:
   using Error::Error;
+};
+
+/// Rank 0's Watch has ended a sum early. Every rank throws it from that sum, and all may go on together.
+class Halted : public AgreedError {
+ public:
+  Halted() : AgreedError(ExitStatus::interrupted, "stopped by a signal.") {}
 };
 
 /// Keeps MPI initialised for its lifetime, unless somebody else does.
@@ -52,7 +59,7 @@ class Communicator {
   void measure_waiting() { measures_waiting_ = true; }
 
   /// Once any rank's flag is set, the next `sum` makes `stop_requested` true on all.
-  void watch(const std::atomic<bool>& stop_flag) { stop_flag_ = &stop_flag; }
+  void obey(const std::atomic<bool>& stop_flag) { stop_flag_ = &stop_flag; }
   bool stop_requested() const { return stop_requested_; }
   /// This rank's own flag.
   bool is_flagged() const { return stop_flag_ != nullptr && *stop_flag_; }
@@ -66,6 +73,12 @@ class Communicator {
   /// `agree` and a sum over ranks in one allreduce. `work` adds to `values`, whose last entry is reserved
   /// for the flags of failure and stopping.
   void sum(std::span<double> values, const std::function<void()>& work);
+  /// Long `work` calls this often, with the share that it has done. It shows the progress, and throws if the
+  /// sum is to end early: by rank 0's watch, or because another rank has failed. Outside a sum it does
+  /// nothing.
+  void poll(double share);
+  /// Only rank 0's counts.
+  Watch& watch() { return watch_; }
 
   /// In place, each entry's largest value over ranks.
   void maximum(std::span<double> values);
@@ -121,7 +134,16 @@ class Communicator {
   [[noreturn]] void abort(ExitStatus status) const;
 
  private:
+  /// Of one round of a sum, over all ranks.
+  struct Flags {
+    bool failed = false;
+    bool halted = false;
+    bool unfinished = false;
+  };
+
   explicit Communicator(const void* handle);
+  Flags add_round(std::span<double> values, const Flags& own);
+  bool must_halt() { return is_root() && watch_.must_halt(stop_requested_ || is_flagged()); }
   std::vector<std::byte> gather_bytes(std::span<const std::byte> bytes);
   void send_bytes(std::span<const std::byte> bytes, int rank);
   void receive_bytes(std::span<std::byte> bytes, int rank);
@@ -136,6 +158,10 @@ class Communicator {
   bool measures_waiting_ = false;
   const std::atomic<bool>* stop_flag_ = nullptr;
   bool stop_requested_ = false;
+  Watch watch_;
+  std::size_t open_sum_ = 0;  ///< The size of the sum whose work is running
+  double next_round_ = 0;
+  std::vector<double> spare_;
 };
 
 }  // namespace cubimax

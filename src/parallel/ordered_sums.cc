@@ -36,7 +36,8 @@ void OrderedSums::reduce(Communicator& communicator, const std::function<void()>
   const std::span total(values_.data(), size_ + 1);
   if (!ordered_) return communicator.sum(total, work);
 
-  communicator.agree([&] {
+  double flags = 0;
+  communicator.sum({&flags, 1}, [&] {
     if (largest_.size() < size_) largest_.resize(size_);
     work();
     auto largest = largest_.head(size_);

@@ -10,24 +10,30 @@ namespace cubimax {
 /// Writes checkpoint.h5 by the wall clock, and stops the run when any rank is asked to.
 class CheckpointKeeper final : public Keeper {
  public:
-  /// `complete` adds what the iteration doesn't know of, and makes the rest of the folder durable.
+  /// `sync` makes the rest of the folder durable.
   CheckpointKeeper(const Communicator& communicator, RunSummary& summary, std::string facts,
-                   const State* start, std::function<void(const Archive&)> complete)
+                   const State* start, DistributedEnvelope& envelope, std::function<void()> sync)
       : communicator_(communicator),
         summary_(summary),
         facts_(std::move(facts)),
         start_(start),
-        complete_(std::move(complete)) {}
+        envelope_(envelope),
+        sync_(std::move(sync)) {}
 
   const State* start() const override { return start_; }
   bool is_due() const override { return since_last_.seconds() >= summary_.options.checkpoint_every; }
   bool must_stop() const override { return communicator_.stop_requested(); }
 
-  void keep(State state) override {
+  void complete(const Archive& archive) override {
+    archive("envelope", envelope_);
+    archive("seconds", summary_.seconds);
+  }
+
+  void keep(const State& state) override {
     const ScopedTimer timer(summary_.seconds.io);
-    complete_(Archive::saving_to(state));
+    sync_();
     write_checkpoint(RunFolder(summary_.options.output).checkpoint(),
-                     {to_ini(summary_.options), facts_, std::move(state)});
+                     {to_ini(summary_.options), facts_, state});
     since_last_ = {};
   }
 
@@ -36,7 +42,8 @@ class CheckpointKeeper final : public Keeper {
   RunSummary& summary_;
   std::string facts_;
   const State* start_;
-  std::function<void(const Archive&)> complete_;
+  DistributedEnvelope& envelope_;
+  std::function<void()> sync_;
   Stopwatch since_last_;
 };
 

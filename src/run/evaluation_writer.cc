@@ -32,8 +32,13 @@ void EvaluationWriter::notify(const IterationRecord& record, const Vector& x) {
   if (passes_mark()) write(x);
 }
 
-void EvaluationWriter::finish(const Vector& x) {
-  if (written_iteration_ != last_.iteration) write(x);
+bool EvaluationWriter::finish(const Vector& x) {
+  try {
+    if (written_iteration_ != last_.iteration) write(x);
+    return true;
+  } catch (const Halted&) {
+    return false;
+  }
 }
 
 void EvaluationWriter::write(const Vector& x) {

@@ -4,7 +4,7 @@
 
 #include "io/line_writer.h"
 #include "methods/minimize.h"
-#include "run/task.h"
+#include "problems/task.h"
 
 namespace cubimax {
 
@@ -18,8 +18,8 @@ class EvaluationWriter final : public IterationObserver {
   void begin(const Vector& x);
 
   void notify(const IterationRecord& record, const Vector& x) override;
-  /// Adds the last iteration, unless it has its row.
-  void finish(const Vector& x);
+  /// Adds the last iteration, unless it has its row. Returns false if a signal has prevented that.
+  bool finish(const Vector& x);
   void sync() const { file_.sync(); }
 
  private:

@@ -20,77 +20,76 @@ void drop_missing_paths(const Hdf5File& file, ArrayPaths& paths) {
   }
 }
 
-/// Another program's run would otherwise be refused for the first of its own options.
-void require_own_problem(const std::vector<Setting>& settings, const RunRequest& request) {
-  require_setting(settings, "problem");
-  const Setting& problem = *std::ranges::find(settings, "problem", &Setting::name);
-  try {
-    parse_settings({problem}, request.user);
-  } catch (const Error&) {
-    throw input_error("{}: {} is a problem that this program doesn't have. Use the program that solved it.",
-                      problem.place, excerpt(problem.value));
+/// The limit on training rows belongs to the run's own data, as do paths that another file lacks.
+void choose_data(const RowsRequest& rows, RunOptions& options) {
+  std::error_code ignored;
+  if (rows.table != nullptr) {
+    options.train_samples.reset();
+  } else if (rows.path.empty() && !std::filesystem::exists(options.data, ignored)) {
+    throw input_error("{}: the run's data set is no longer there. Give its place with --data.", options.data);
+  } else if (!rows.path.empty() && !std::filesystem::equivalent(rows.path, options.data, ignored)) {
+    options.data = rows.path;
+    options.train_samples.reset();
+    drop_missing_paths(Hdf5File::open(rows.path), options.reading.paths);
   }
 }
 
 }  // namespace
 
-OpenResult open_result(Communicator& communicator, const RunRequest& request) {
-  const RunFolder folder(request.folder);
-  const std::string& data_path = request.data;
-  OpenResult run;
-  StoredResult& stored = run.stored;
-  const Index most_memory = default_memory(communicator);
-  communicator.agree([&] {
-    stored = folder.read_result();
-    const std::vector<Setting> settings = read_settings(folder.config());
-    require_own_problem(settings, request);
-    run.options = resolve_settings(settings, {stored.sample_shape}, request.user);
-    run.kernels = simd_kernels();
-    run.options.y0 = stored.y;
-    std::error_code ignored;
-    if (data_path.empty() && !std::filesystem::exists(run.options.data, ignored)) {
-      throw input_error("{}: the run's data set is no longer there. Give its place with --data.",
-                        run.options.data);
-    }
-    // The limit on training rows belongs to the run's own data, as do paths that another file lacks.
-    if (!data_path.empty() && !std::filesystem::equivalent(data_path, run.options.data, ignored)) {
-      run.options.data = data_path;
-      run.options.train_samples.reset();
-      drop_missing_paths(Hdf5File::open(data_path), run.options.reading.paths);
-    }
-    run.options.reading.memory = std::min(run.options.reading.memory.value_or(most_memory), most_memory);
-    apply_settings(request.reading, run.options);
-  });
-
-  run.data = std::make_unique<DataFile>(communicator, run.options.data, run.options.reading);
-  DataFile& data = *run.data;
-  data.fix_blocks(run.options.fixed_blocks());
-  if (run.options.model == Model::cnn) data.move_channels_first();
-  data.widen(element_count(stored.sample_shape));
-  std::string split = request.split;
-  if (split.empty()) split = data.has_split("test") ? "test" : "train";
-  communicator.agree([&] {
-    run.selection = select_rows(run.options, data, split, stored.classes);
-    const std::vector<Index>& shape = data.split(split).sample_shape;
-    if (with_channels(shape) == with_channels(stored.sample_shape)) return;
-    throw input_error("{}: has rows of shape [{}], and {} was trained on [{}]. Give data of that shape.",
-                      data.name(), join(shape, ", "), request.folder, join(stored.sample_shape, ", "));
-  });
-  return run;
+Trained read_trained(const Catalog& catalog, const std::string& folder) {
+  const RunFolder run(folder);
+  Trained trained{.name = folder, .stored = run.read_result()};
+  trained.settings = read_settings(run.config());
+  // Another program's run would otherwise be refused for the first of its own options.
+  const auto problem = std::ranges::find(trained.settings, "problem", &Setting::name);
+  if (problem == trained.settings.end())
+    throw input_error("{}: names no problem. Restore the run's own files.", run.config().string());
+  try {
+    parse_settings(catalog, {*problem});
+  } catch (const Error&) {
+    throw input_error("{}: {} is a problem that this program doesn't have. Use the program that solved it.",
+                      problem->place, excerpt(problem->shown()));
+  }
+  return trained;
 }
 
-FinishedRun open_run(Communicator& communicator, const RunRequest& request) {
-  FinishedRun run{open_result(communicator, request)};
-  run.x = to_vector(run.stored.x);
-  run.task = make_task(
-      {communicator, *run.kernels, run.options, *run.data, run.selection, *run.options.reading.memory});
+FinishedRun::FinishedRun(Communicator& ranks, const Catalog& catalog, const Trained& trained,
+                         const RowsRequest& rows)
+    : communicator(ranks), x(to_vector(trained.stored.x)), data(rows.table) {
+  const StoredResult& stored = trained.stored;
+  const Index most_memory = default_memory(communicator);
   communicator.agree([&] {
-    if (run.task->envelope().size() == run.x.size()) return;
-    throw input_error(
-        "{}: has {} variables, and the model in config.ini has {}. Restore the run's own files.",
-        RunFolder(request.folder).result().string(), run.x.size(), run.task->envelope().size());
+    require_setting(catalog, trained.settings, "problem");
+    options = resolve_settings(catalog, trained.settings, stored.sample_shape);
+    options.output = trained.name;
+    options.y0 = stored.y;
+    options.reading.memory = std::min(options.reading.memory.value_or(most_memory), most_memory);
+    choose_data(rows, options);
+    apply_settings(rows.reading, options);
+    kernels = simd_kernels();
   });
-  return run;
+
+  if (data == nullptr) {
+    file = std::make_unique<DataFile>(communicator, options.data, options.reading);
+    file->widen(element_count(stored.sample_shape));
+    data = file.get();
+  }
+  data->fix_blocks(options.fixed_blocks());
+  if (options.problem->needs_channels_first(options)) data->move_channels_first();
+  const std::string split = !rows.split.empty() ? rows.split : data->has_split("test") ? "test" : "train";
+  communicator.agree([&] {
+    selection = select_rows(options, *data, split, stored.classes);
+    const std::vector<Index>& shape = data->split(split).sample_shape;
+    if (with_channels(shape) == with_channels(stored.sample_shape)) return;
+    throw input_error("{}: has rows of shape [{}], and {} was trained on [{}]. Give data of that shape.",
+                      data->name(), join(shape, ", "), trained.name, join(stored.sample_shape, ", "));
+  });
+}
+
+std::unique_ptr<Task> FinishedRun::make_task() const {
+  std::unique_ptr<Task> task = cubimax::make_task(input());
+  communicator.agree([&] { require_variables(input(), x, task->envelope().size()); });
+  return task;
 }
 
 }  // namespace cubimax

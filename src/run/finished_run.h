@@ -1,34 +1,44 @@
 #pragma once
 
-#include "run/task.h"
+#include "run/job.h"
 
 namespace cubimax {
 
-struct RunRequest {
-  std::string folder;
-  std::string data;              ///< Empty for the run's own
+/// All that is needed to use a result, with or without its folder.
+struct Trained {
+  std::string name;  ///< For messages
+  std::vector<Setting> settings;
+  StoredResult stored;
+};
+
+/// Refuses a run of a problem that the catalog lacks. It doesn't communicate.
+Trained read_trained(const Catalog& catalog, const std::string& folder);
+
+/// The rows to try a result on.
+struct RowsRequest {
+  std::string path;              ///< Empty for the run's own data,
+  DataSet* table = nullptr;      ///< unless this stands in.
   std::string split;             ///< Empty for "test" if there is one, else "train"
   std::vector<Setting> reading;  ///< They win over the run's.
-  Problem* user = nullptr;
 };
 
-/// A stored result, and a split of a data set whose rows fit it.
-struct OpenResult {
+/// A result, and a split of a data set whose rows fit it. Collective, with agreed errors.
+struct FinishedRun {
+  FinishedRun(Communicator& ranks, const Catalog& catalog, const Trained& trained, const RowsRequest& rows);
+
+  TaskInput input() const {
+    return {communicator, *kernels, options, *data, selection, options.reading.memory.value_or(0)};
+  }
+  /// Its problem, set up again.
+  std::unique_ptr<Task> make_task() const;
+
+  Communicator& communicator;
   RunOptions options;
-  StoredResult stored;
+  Vector x;
   std::unique_ptr<Kernels> kernels;
-  std::unique_ptr<DataFile> data;
+  std::unique_ptr<DataFile> file;
+  DataSet* data = nullptr;
   Selection selection;
 };
-
-/// The same with its problem set up again.
-struct FinishedRun : OpenResult {
-  std::unique_ptr<Task> task;
-  Vector x;
-};
-
-// Both are collective, with agreed errors.
-OpenResult open_result(Communicator& communicator, const RunRequest& request);
-FinishedRun open_run(Communicator& communicator, const RunRequest& request);
 
 }  // namespace cubimax

@@ -1,16 +1,15 @@
 #pragma once
 
-#include "methods/certificate.h"
-#include "problems/derivative_check.h"
-#include "run/task.h"
+#include "config/settings.h"
+#include "problems/task.h"
 
 namespace cubimax {
 
 /// What a caller asks for.
 struct Job {
+  const Catalog& catalog;
   std::vector<Setting> settings;
-  Problem* user = nullptr;  ///< Else the settings name a built-in problem,
-  DataSet* data = nullptr;  ///< and a file.
+  DataSet* data = nullptr;  ///< Else the settings name a file.
   bool overwrite = false;
   bool needs_output = true;
 };
@@ -19,15 +18,17 @@ struct Job {
 struct OpenData {
   OpenData(Communicator& communicator, const Job& job);
 
+  std::unique_ptr<Task> make_task(Communicator& communicator, const Selection& rows, Index bytes) const {
+    return cubimax::make_task({communicator, *kernels, options, *data, rows, bytes});
+  }
+
+  std::unique_ptr<Kernels> kernels;
   std::unique_ptr<DataFile> file;
   DataSet* data = nullptr;
   RunOptions options;
   Selection train;
   Index memory = 0;
 };
-
-/// On all training rows. Only rank 0's result is complete. Collective.
-Conditions certify_point(Communicator& communicator, const Job& job, const Vector& x);
 
 /// Checks a user's derivatives, on a communicator of one rank.
 std::vector<Fault> check_job(Communicator& alone, const Job& job);

@@ -4,10 +4,22 @@
 
 namespace cubimax {
 
-/// Writes the class and the scores of each row of the run's split as CSV, and returns their number. Unless
-/// `exact_names`, a name that a spreadsheet would take for a formula, a date or another number gets an
-/// apostrophe in front.
-Index write_predictions(Communicator& alone, OpenResult& run, const std::filesystem::path& output,
-                        bool exact_names);
+/// The class and the scores of every row of a run's split, which needs no labels. One rank does it alone.
+class Prediction {
+ public:
+  explicit Prediction(const FinishedRun& run);
+
+  /// Calls `visit(row, class, scores)` for each row, in order.
+  void for_each_row(const std::function<void(Index, Index, const Vector&)>& visit);
+
+  /// Writes them as CSV, and returns the number of rows. Unless `exact_names`, a name that a spreadsheet
+  /// would take for a formula, a date or another number gets an apostrophe in front.
+  Index write_table(const std::filesystem::path& output, bool exact_names);
+
+ private:
+  Classes classes_;
+  Shard shard_;
+  std::unique_ptr<Predictor> predictor_;
+};
 
 }  // namespace cubimax

@@ -6,7 +6,6 @@
 #include "io/files.h"
 #include "io/ini.h"
 #include "io/row_checksum.h"
-#include "run/user_options.h"
 
 namespace cubimax {
 namespace {
@@ -19,8 +18,8 @@ bool is_budget(const Setting& setting) {
 /// rules alone.
 bool may_change(const std::string& name) {
   const std::set<std::string> names = {
-      "data",           "output",          "memory", "io", "tolerance", "resume", "checkpoint-every",
-      "evaluate-every", "evaluate-samples"};
+      "data",           "output",           "memory",       "io", "tolerance", "resume", "checkpoint-every",
+      "evaluate-every", "evaluate-samples", "final-samples"};
   return is_budget({name}) || names.contains(name);
 }
 
@@ -78,7 +77,8 @@ void RunHistory::look() {
   }
 }
 
-std::vector<Setting> RunHistory::settings_with(const std::vector<Setting>& given, Problem* user) const {
+std::vector<Setting> RunHistory::settings_with(const Catalog& catalog,
+                                               const std::vector<Setting>& given) const {
   if (options_.empty()) return given;
   std::vector<Setting> settings;
   const bool new_budget = std::ranges::any_of(given, is_budget);
@@ -87,10 +87,10 @@ std::vector<Setting> RunHistory::settings_with(const std::vector<Setting>& given
     // The memory may have been that of another node.
     if (setting.name != "memory" && !(new_budget && is_budget(setting))) settings.push_back(setting);
   }
-  const RunOptions before = parse_settings(settings, user);
+  const RunOptions before = parse_settings(catalog, settings);
   RunOptions after = before;
   apply_settings(given, after);
-  for (const OptionSpec& spec : options_of(user)) {
+  for (const OptionSpec& spec : catalog.options()) {
     if (may_change(spec.name) || !spec.scope.holds(before) ||
         option_text(before, spec.name) == option_text(after, spec.name))
       continue;

@@ -2,7 +2,7 @@
 
 #include "io/checkpoint.h"
 #include "io/file_lock.h"
-#include "run/task.h"
+#include "run/job.h"
 
 namespace cubimax {
 
@@ -18,7 +18,7 @@ class RunHistory {
   RunHistory(Communicator& communicator, const std::string& output, bool resume, bool overwrite);
 
   /// The given settings on top of those of the run that goes on, if any. It refuses a change to its course.
-  std::vector<Setting> settings_with(const std::vector<Setting>& given, Problem* user) const;
+  std::vector<Setting> settings_with(const Catalog& catalog, const std::vector<Setting>& given) const;
   /// Gives every rank's envelope its state. Collective.
   void restore(DistributedEnvelope& envelope) const;
 

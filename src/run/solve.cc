@@ -4,36 +4,37 @@
 #include "base/stopwatch.h"
 #include "envelope/coordinator.h"
 #include "io/files.h"
-#include "io/run_folder.h"
 #include "kernels/denormals.h"
 #include "methods/shared_metric.h"
 #include "run/checkpoint_keeper.h"
+#include "run/concavity_check.h"
 #include "run/evaluation_writer.h"
 #include "run/memory_share.h"
 #include "run/run_clock.h"
 #include "run/run_history.h"
 #include "run/trace_writer.h"
-#include "run/user_task.h"
 
 namespace cubimax {
 namespace {
 
-/// The summary's Φ and gradient norm rest on at most this many rows, unless the run converged.
+/// By default the summary's Φ and gradient norm rest on at most this many rows, unless the run converged.
 constexpr Index kFinalSamples = 10000;
 
-std::string remedy(const SolverOptions& options) {
+std::string remedy(const RunSummary& summary) {
+  const SolverOptions& options = summary.options.solver;
   std::string text = options.method == MethodKind::cn ? "a larger --damping" : "a smaller --eta";
   if (options.learning_rate > 0) text = "a smaller --learning-rate";
   if (options.effort.ascent_rate) text += " or a smaller --ascent-rate";
   if (options.effort.inverse_rate) text += " or a smaller --inner-rate";
   if (options.subproblem_rate) text += " or a smaller --subproblem-rate";
   if (options.effort.lipschitz1) text += " or a larger --lipschitz1";
+  if (options.problem.y_per_sample) text += " or a stronger penalty on y";
   return text;
 }
 
 class Run {
  public:
-  explicit Run(Communicator& communicator) : communicator_(communicator) {
+  Run(Communicator& communicator, RunObserver& observer) : communicator_(communicator), observer_(observer) {
     summary_.ranks = communicator.size();
   }
 
@@ -42,27 +43,26 @@ class Run {
     const ScopedTimer timer(summary_.seconds.io);
     RunOptions& options = summary_.options;
     communicator_.agree([&] {
-      options = parse_settings(job.settings, job.user);
-      if (job.user == nullptr && !options.resume) require_setting(job.settings, "problem");
-      if (job.data == nullptr && !options.resume) require_setting(job.settings, "data");
-      if (job.needs_output || options.evaluate_every) require_setting(job.settings, "output");
-      kernels_ = simd_kernels();
+      options = parse_settings(job.catalog, job.settings);
+      if (!options.resume) require_setting(job.catalog, job.settings, "problem");
+      if (job.data == nullptr && !options.resume) require_setting(job.catalog, job.settings, "data");
+      if (job.needs_output || options.evaluate_every) require_setting(job.catalog, job.settings, "output");
     });
     history_ = std::make_unique<RunHistory>(communicator_, options.output, options.resume, job.overwrite);
-    communicator_.agree([&] { job.settings = history_->settings_with(job.settings, job.user); });
+    communicator_.agree([&] { job.settings = history_->settings_with(job.catalog, job.settings); });
     load_data(job);
     communicator_.on_root([&] {
       history_->check_facts(facts_, options);
       summary_.already_finished = history_->is_finished(options.solver.budget);
+      if (summary_.already_finished) summary_.read(folder());
     });
     communicator_.broadcast(std::span(&summary_.already_finished, 1));
     if (summary_.already_finished) return false;
 
     train_->prepare_to_solve();
-    communicator_.agree(
-        [&] { x_ = options.x0.empty() ? train_->start() : checked_start(options.x0, setup_.variables); });
+    communicator_.agree([&] { x_ = train_->start(options.x0); });
     communicator_.broadcast(span_of(x_));
-    check_start();
+    require_concave_start(communicator_, *train_, x_, options.problem->name());
     history_->restore(train_->envelope());
     summary_.oversubscribed = communicator_.is_oversubscribed();
     if (options.timing) communicator_.measure_waiting();
@@ -71,7 +71,8 @@ class Run {
 
   const RunSummary& summary() const { return summary_; }
 
-  void minimize(RunObserver& observer) {
+  /// Ends with the result on disk.
+  void minimize() {
     const Aside score = [&](const Vector& x) {
       return scored_task().score(x, summary_.options.evaluate_samples.value_or(kAllRows));
     };
@@ -79,32 +80,29 @@ class Run {
       if (summary_.options.solver.metric != MetricKind::kronecker) return;
       metric_ = std::make_shared<SharedMetric>(communicator_, train_->geometry().layers, *kernels_);
     });
-    const auto on_root = [&](Envelope& envelope, const Aside& aside) {
-      lead(envelope, aside, observer);
-      if (!is_evaluated()) return;
-      observer.evaluating();
-      const ScopedTimer timer(summary_.seconds.evaluation);
-      const Index rows = envelope.total_rows();
-      const Index samples =
-          summary_.outcome.status == Status::converged ? rows : std::min(rows, kFinalSamples);
-      summary_.final = envelope.gradient(x_, {Purpose::final_batch, 0, samples}, kFullEffort);
-      if (summary_.outcome.status != Status::failed)
-        require_concavity(envelope, {Purpose::final_batch, 0, samples}, "at the result");
-    };
-    coordinate(communicator_, train_->envelope(), score, on_root, [&] {
-      if (metric_) metric_->meet();
-    });
+    coordinate(
+        communicator_, train_->envelope(), score,
+        [&](Envelope& envelope, const Aside& aside) { lead(envelope, aside); },
+        [&] {
+          if (metric_) metric_->meet();
+        });
     communicator_.broadcast(std::span(&summary_.outcome.status, 1));
+    communicator_.broadcast(span_of(x_));
+    communicator_.on_root([&] { write_result(); });
   }
 
+  /// A signal here leaves the run `interrupted`, for --resume to evaluate.
   void evaluate() {
-    if (!is_evaluated()) return communicator_.on_root([&] { write_result({}); });
-    communicator_.broadcast(span_of(x_));
-    const Examples examples = scored_task().examples(x_);
-    communicator_.on_root([&] { write_result(examples); });
-    if (!test_) return;
+    if (!is_evaluated() || summary_.options.final_samples == 0) return;
+    if (communicator_.is_root()) observer_.evaluating();
     const ScopedTimer timer(summary_.seconds.evaluation);
-    summary_.test = test_->score(x_, kAllRows);
+    try {
+      evaluate_on_training_rows();
+      const ScopedValue stage(communicator_.watch().stage, "Evaluating on test rows");
+      if (test_) summary_.test = test_->score(x_, summary_.options.final_samples.value_or(kAllRows));
+    } catch (const Halted&) {
+      if (summary_.outcome.status != Status::failed) summary_.outcome.status = Status::interrupted;
+    }
   }
 
   /// Keeps what a run had reached when an error ended it, and throws that error.
@@ -114,7 +112,7 @@ class Run {
       summary_.outcome.status = Status::failed;
       summary_.outcome.failure = error.what();
       try {
-        write_result({});
+        write_result();
         write_text(folder().summary(), to_json(summary_));
       } catch (const Error&) {
         throw Error(error);  // The first cause is the one to tell.
@@ -127,18 +125,20 @@ class Run {
 
   RunSummary finish() {
     communicator_.on_root([&] {
-      if (has_folder()) write_text(folder().summary(), to_json(summary_));
+      summary_.json = to_json(summary_);
+      if (has_folder()) write_text(folder().summary(), summary_.json);
       if (summary_.outcome.status == Status::interrupted) {
         throw Error(
             ExitStatus::interrupted,
-            fmt::format("stopped by a signal after {} iterations, which {} keeps. Go on with --resume.",
-                        summary_.outcome.iterations, folder().checkpoint().string()));
+            fmt::format(
+                "stopped by a signal after {} iterations, with the checkpoint {}. Go on with --resume.",
+                summary_.outcome.iterations, folder().checkpoint().string()));
       }
       if (summary_.outcome.status != Status::failed) return;
       throw numerical_error("the run diverged after {} iterations: {}. {}Try {}, or scale the features.",
                             summary_.outcome.iterations, summary_.outcome.failure,
                             has_folder() ? folder().result().string() + " keeps the last good x. " : "",
-                            remedy(summary_.options.solver));
+                            remedy(summary_));
     });
     return summary_;
   }
@@ -148,36 +148,41 @@ class Run {
 
   bool has_folder() const { return !summary_.options.output.empty(); }
   Task& scored_task() const { return test_ ? *test_ : *train_; }
-
   bool is_evaluated() const {
     return summary_.outcome.status != Status::interrupted && !summary_.options.timing;
   }
 
   void load_data(const Job& job) {
     RunOptions& options = summary_.options;
-    const OpenData open(communicator_, job);
+    OpenData open(communicator_, job);
     options = open.options;
-    make_tasks(*open.data, open.train, open.memory);
+    make_tasks(open);
+    kernels_ = std::move(open.kernels);
     const Shard& shard = train_->shard();
-    const Index variables = train_->envelope().size();
+    const Properties& problem = train_->oracle().properties();
     communicator_.agree([&] {
-      options.solver =
-          resolve_settings(job.settings, {shard.sample_shape, train_->rare_share(), variables}, job.user)
-              .solver;
+      options.solver = resolve_settings(job.catalog, job.settings, shard.sample_shape, &problem).solver;
     });
     if (has_folder()) facts_ = facts_of(communicator_, *open.data, open.train, shard, *kernels_);
-    setup_ = {open.data->split("train"), open.train.classes, open.train.rows, variables, summary_.ranks,
+    setup_ = {open.data->split("train"), train_->note(), open.train.rows, problem.x_size, summary_.ranks,
               kernels_->name()};
     if (shard.stream) setup_.plan = &shard.stream->plan();
+    summary_.trained = {has_folder() ? options.output : "the result",
+                        job.settings,
+                        {.sample_shape = setup_.train.sample_shape,
+                         .classes = open.train.classes,
+                         .scale = setup_.train.scale}};
   }
 
-  void make_tasks(DataSet& data, const Selection& train, Index memory) {
+  void make_tasks(const OpenData& open) {
     RunOptions& options = summary_.options;
+    DataSet& data = *open.data;
     std::optional<Selection> test;
-    if (data.has_split("test") && !options.timing) test = select_rows(options, data, "test", train.classes);
-    const Index train_bytes = data.shard_bytes(train);
-    const Index for_test = test ? test_share(memory, train_bytes, data.shard_bytes(*test)) : 0;
-    summary_.streamed = train_bytes > memory - for_test;
+    if (data.has_split("test") && !options.timing)
+      test = select_rows(options, data, "test", open.train.classes);
+    const Index train_bytes = data.shard_bytes(open.train);
+    const Index for_test = test ? test_share(open.memory, train_bytes, data.shard_bytes(*test)) : 0;
+    summary_.streamed = train_bytes > open.memory - for_test;
     communicator_.agree([&] {
       if (!summary_.streamed || !options.reproducible) return;
       throw input_error(
@@ -185,22 +190,18 @@ class Run {
           "the rank count. Give more --memory or more ranks.",
           format_size(round_size_up(train_bytes)));
     });
-    if (summary_.streamed) options.reading.memory = memory;  // The batches depend on it.
-    train_ = make_task({communicator_, *kernels_, options, data, train, memory - for_test});
-    if (test) test_ = make_task({communicator_, *kernels_, options, data, *test, for_test});
+    if (summary_.streamed) options.reading.memory = open.memory;  // The batches depend on it.
+    train_ = open.make_task(communicator_, open.train, open.memory - for_test);
+    if (test) test_ = open.make_task(communicator_, *test, for_test);
   }
 
-  void write_result(const Examples& examples) {
+  void write_result() {
     const ScopedTimer timer(summary_.seconds.io);
-    const Vector& y = summary_.y = train_->envelope().shared_y();
-    if (!has_folder()) return;
-    folder().write_result({{x_.begin(), x_.end()},
-                           {y.begin(), y.end()},
-                           setup_.train.sample_shape,
-                           setup_.classes,
-                           setup_.train.scale,
-                           examples},
-                          train_->tensors());
+    StoredResult& stored = summary_.trained.stored;
+    const Vector y = train_->envelope().shared_y();
+    stored.x.assign(x_.begin(), x_.end());
+    stored.y.assign(y.begin(), y.end());
+    if (has_folder()) folder().write_result(stored, train_->tensors());
   }
 
   /// Makes the folder this job's, and returns how far earlier jobs have come.
@@ -220,7 +221,7 @@ class Run {
   }
 
   /// Rank 0's part of the solve.
-  void lead(Envelope& envelope, const Aside& score, RunObserver& observer) {
+  void lead(Envelope& envelope, const Aside& score) {
     const RunOptions& options = summary_.options;
     Seconds& seconds = summary_.seconds;
     Geometry geometry = train_->geometry();
@@ -229,13 +230,14 @@ class Run {
     const IterationRecord progress = take_over();
     std::optional<TraceWriter> trace;
     if (has_folder()) trace.emplace(folder().trace(), progress.iteration, seconds.io);
-    observer.begin(options, setup_);
+    observer_.begin(options, setup_);
 
     RunClock clock(summary_, communicator_, train_->shard().stream.get());
-    std::vector<IterationObserver*> observers = {&clock, &observer};
+    std::vector<IterationObserver*> observers = {&clock, &observer_};
     if (trace) observers.insert(observers.begin(), &*trace);
     std::optional<EvaluationWriter> evaluations;
     const auto timed_score = [&](const Vector& x) {
+      const ScopedValue stage(envelope.watch().stage, "Evaluating");
       const ScopedTimer timer(seconds.evaluation);
       Scores scores = score(x);
       clock.skip();
@@ -244,15 +246,14 @@ class Run {
     if (options.evaluate_every) {
       observers.push_back(&evaluations.emplace(folder().evaluations(), *options.evaluate_every, timed_score,
                                                progress, seconds.io));
-      evaluations->begin(x_);
     }
-    CheckpointKeeper keeper(communicator_, summary_, facts_, history_->state(), [&](const Archive& archive) {
-      archive("envelope", train_->envelope());
-      archive("seconds", seconds);
+    CheckpointKeeper keeper(communicator_, summary_, facts_, history_->state(), train_->envelope(), [&] {
       trace->sync();
       if (evaluations) evaluations->sync();
     });
 
+    const ScopedValue stage(envelope.watch().stage, "In a long iteration, this pass over the samples");
+    if (evaluations) evaluations->begin(x_);
     summary_.outcome =
         cubimax::minimize(options.solver, envelope, *method, x_, observers, has_folder() ? &keeper : nullptr);
     has_outcome_ = true;
@@ -261,32 +262,34 @@ class Run {
     seconds.solve = summary_.outcome.seconds;
     seconds.compute = envelope.work().compute_seconds;
     if (summary_.outcome.error) std::rethrow_exception(summary_.outcome.error);
-    if (evaluations && is_evaluated()) evaluations->finish(x_);
+    if (!evaluations || !is_evaluated()) return;
+    write_result();
+    if (!evaluations->finish(x_) && summary_.outcome.status != Status::failed)
+      summary_.outcome.status = Status::interrupted;
   }
 
-  /// A damped solve on such a problem would end at a point that means nothing.
-  void require_concavity(Envelope& envelope, const Draw& draw, const char* where) const {
-    if (summary_.options.user == nullptr) return;
-    const double least = envelope.inner_bounds(draw, kFullEffort).least;
-    if (least > 0) return;
-    throw input_error(
-        "{}: f is not strongly concave in y {}, where H22 has the eigenvalue {:.3g}. Give y a stronger "
-        "penalty.",
-        summary_.options.user->traits().name, where, 0 - least);
-  }
-
-  /// On an envelope of its own, which leaves the solve's y and counts alone. Collective.
-  void check_start() {
-    if (summary_.options.user == nullptr) return;
-    const std::unique_ptr<DistributedEnvelope> scratch = dynamic_cast<UserTask&>(*train_).new_envelope();
-    coordinate(communicator_, *scratch, [&](Envelope& envelope) {
-      const Draw draw{Purpose::final_batch, 0, std::min(envelope.total_rows(), kFinalSamples / 10)};
-      envelope.gradient(x_, draw, {.ascent = {0, 0}});
-      require_concavity(envelope, draw, "at the start");
+  void evaluate_on_training_rows() {
+    const Status status = summary_.outcome.status;
+    const Properties& problem = train_->oracle().properties();
+    const ScopedValue stage(communicator_.watch().stage, "Evaluating on training rows");
+    const Draw draw = train_->reported(
+        summary_.options.final_samples.value_or(status == Status::converged ? kAllRows : kFinalSamples));
+    if (status == Status::failed) train_->restart_envelope();  // Its y may have diverged too.
+    summary_.final = train_->envelope().gradient(
+        x_, draw, status == Status::converged ? exact_effort(problem) : thorough_effort(problem));
+    Examples& examples = summary_.trained.stored.examples = scored_task().examples(x_);
+    communicator_.on_root([&] {
+      if (!problem.y_per_sample || !examples.classes.empty()) write_result();
+      if (status == Status::failed || std::isfinite(summary_.final.phi + summary_.final.norm)) return;
+      throw numerical_error("Φ or its gradient is not finite at the result. Try {}.", remedy(summary_));
     });
+    if (status == Status::failed || status == Status::converged) return;
+    require_concavity(communicator_, train_->envelope(), draw, summary_.options.problem->name(),
+                      "at the result", kPolishingAscent);
   }
 
   Communicator& communicator_;
+  RunObserver& observer_;
   RunSummary summary_;
   std::unique_ptr<Kernels> kernels_;
   RunSetup setup_;
@@ -303,10 +306,12 @@ class Run {
 
 RunSummary solve(Communicator& communicator, const Job& job, RunObserver& observer) {
   const FlushDenormals flush;
-  Run run(communicator);
+  const ScopedValue shown(communicator.watch().show,
+                          [&](const std::string& stage, double share) { observer.progress(stage, share); });
+  Run run(communicator, observer);
   if (!run.load(job)) return run.summary();
   try {
-    run.minimize(observer);
+    run.minimize();
     run.evaluate();
   } catch (const AgreedError& error) {
     run.salvage(error);

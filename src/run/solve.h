@@ -8,7 +8,7 @@ namespace cubimax {
 /// What a solve works on.
 struct RunSetup {
   SplitInfo train;
-  Classes classes;
+  std::string note;  ///< The task's
   Index rows = 0;
   Index variables = 0;
   int ranks = 1;
@@ -22,8 +22,10 @@ class RunObserver : public IterationObserver {
  public:
   /// The data is loaded and checked, and the solve begins.
   virtual void begin(const RunOptions& options, const RunSetup& setup) = 0;
-  /// The solve has ended, and its result is being evaluated.
+  /// The solve has ended, and its result is on disk and is being evaluated.
   virtual void evaluating() = 0;
+  /// Called very often during all work on samples, with the share of the pass that rank 0 has done.
+  virtual void progress(const std::string& stage, double share) = 0;
 };
 
 /// Loads the data, solves, evaluates and writes the run folder, if there is one. Nothing is written until all

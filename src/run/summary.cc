@@ -4,7 +4,10 @@
 
 #include <nlohmann/json.hpp>
 
+#include "base/text.h"
 #include "cubimax/version.h"
+#include "io/files.h"
+#include "run/verdict_text.h"
 
 namespace cubimax {
 namespace {
@@ -58,6 +61,41 @@ const char* status_name(Status status) {
   return "failed";
 }
 
+void RunSummary::read(const RunFolder& folder) {
+  trained.stored = folder.read_result();
+  const std::optional<StoredSummary> stored = folder.read_summary();
+  if (!stored)
+    throw input_error("{}: is missing, so the run hasn't finished. Go on with --resume.",
+                      folder.summary().string());
+  json = read_text(folder.summary());
+  for (const Status status : {Status::converged, Status::stopped, Status::failed, Status::interrupted}) {
+    if (stored->text("status") == status_name(status)) outcome.status = status;
+  }
+  outcome.iterations = std::llround(stored->number("iterations"));
+  final = {.phi = stored->number("phi"), .norm = stored->number("gradient_norm")};
+  seconds.solve = stored->number("seconds/solve");
+  constexpr std::string_view kTest = "test/";
+  for (const auto& [key, value] : stored->numbers) {
+    if (key.starts_with(kTest)) test[key.substr(kTest.size())] = value;
+  }
+}
+
+void RunSummary::share(Communicator& communicator) {
+  const auto share_value = [&](auto& value) { communicator.broadcast(std::span(&value, 1)); };
+  share_value(outcome.status);
+  share_value(outcome.iterations);
+  for (double* figure : {&final.phi, &final.norm, &seconds.solve}) share_value(*figure);
+  communicator.broadcast_resized(trained.stored.x);
+  communicator.broadcast_resized(trained.stored.y);
+  communicator.broadcast_resized(json);
+  std::string names;
+  for (const auto& figure : test) names += figure.first + ' ';
+  communicator.broadcast_resized(names);
+  for (const std::string_view name : split(names, ' ')) {
+    if (!name.empty()) share_value(test[std::string(name)]);
+  }
+}
+
 std::string to_json(const RunSummary& summary) {
   const Outcome& outcome = summary.outcome;
   Json json = {{"format_version", kFormatVersion},
@@ -73,6 +111,7 @@ std::string to_json(const RunSummary& summary) {
                {"phi", summary.final.phi},
                {"gradient_norm", summary.final.norm},
                {"phi_samples", summary.final.samples},
+               {"unfinished_ascents", summary.final.unfinished},
                {"gradient_samples", outcome.work.gradient_samples},
                {"hvp_samples", outcome.work.hvp_samples},
                {"examined_samples", outcome.work.examined_samples},
@@ -88,22 +127,28 @@ std::string to_json(const RunSummary& summary) {
                            {"iterations", timing->iterations},
                            {"oracle_calls", timing->oracle_calls}});
   }
+  if (outcome.finding && outcome.status != Status::converged) {
+    json["last_test"] = {{"verdict", verdict_name(outcome.finding->verdict())},
+                         {"explanation", explanation_of(*outcome.finding)}};
+  }
   if (outcome.status == Status::failed) json["failure"] = outcome.failure;
   return text_of(json);
 }
 
 std::string to_json(const Scores& scores) { return text_of(scores); }
 
-std::string to_json(const Conditions& certificate, bool smooth, std::optional<double> lipschitz_phi) {
+std::string to_json(const Conditions& certificate, std::optional<double> lipschitz_phi) {
   Json json = {{"verdict", verdict_name(certificate.verdict())},
                {"gradient_norm", certificate.gradient_norm},
                {"min_eigenvalue", certificate.min_eigenvalue},
+               {"min_eigenvalue_bound", certificate.lower_bound},
                {"eigen_residual", certificate.eigen_residual},
                {"max_inner_eigenvalue", certificate.max_inner_eigenvalue},
                {"samples", certificate.samples},
+               {"steps", certificate.steps},
                {"tolerance", certificate.tolerance}};
   if (lipschitz_phi) json["mu"] = certificate.stationarity(*lipschitz_phi);
-  json["explanation"] = certificate.explanation(smooth);
+  json["explanation"] = explanation_of(certificate);
   return text_of(json);
 }
 

@@ -5,7 +5,7 @@
 
 #include "methods/certificate.h"
 #include "methods/minimize.h"
-#include "run/task.h"
+#include "run/finished_run.h"
 
 namespace cubimax {
 
@@ -45,7 +45,7 @@ struct Timing {
 struct RunSummary {
   RunOptions options;
   Outcome outcome;
-  Vector y;  ///< Empty unless it is shared.
+  Trained trained;
   int ranks = 1;
   std::string instruction_set;
   bool streamed = false;
@@ -54,7 +54,13 @@ struct RunSummary {
   Seconds seconds;
   std::optional<Timing> timing;  ///< After the warm-up of --timing
   bool oversubscribed = false;
-  bool already_finished = false;  ///< --resume found nothing to do, and the rest is empty.
+  bool already_finished = false;  ///< --resume found nothing to do, and has `read` the folder.
+  std::string json;               ///< The text of summary.json
+
+  /// Takes the result and the main figures from a finished run's folder.
+  void read(const RunFolder& folder);
+  /// Gives all ranks those of rank 0. Collective.
+  void share(Communicator& communicator);
 };
 
 const char* status_name(Status status);
@@ -62,6 +68,6 @@ const char* status_name(Status status);
 /// The text of summary.json. A number that isn't finite becomes null.
 std::string to_json(const RunSummary& summary);
 std::string to_json(const Scores& scores);
-std::string to_json(const Conditions& certificate, bool smooth, std::optional<double> lipschitz_phi);
+std::string to_json(const Conditions& certificate, std::optional<double> lipschitz_phi);
 
 }  // namespace cubimax

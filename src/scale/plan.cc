@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "run/task.h"
+#include "problems/task.h"
 
 namespace cubimax {
 namespace {
@@ -15,31 +15,31 @@ void refuse_unfit(const Setting& setting) {
     throw input_error("--{}: `scale` sets it for each of its runs. Drop it after the --.", setting.name);
   }
   if (setting.name == "max-seconds" ||
-      (setting.name == "batch-rule" && setting.place.empty() && setting.value != "fixed")) {
+      (setting.name == "batch-rule" && setting.place.empty() && setting.shown() != "fixed")) {
     throw input_error(
         "--{} {}: a study compares equal work, and this would vary it. Drop it, and give --max-iterations "
         "and --batch.",
-        setting.name, setting.value);
+        setting.name, setting.shown());
   }
 }
 
 }  // namespace
 
-StudyPlan::StudyPlan(Scaling scaling, std::vector<Setting> settings, Problem* user, Index warm_up)
+StudyPlan::StudyPlan(Scaling scaling, std::vector<Setting> settings, const Catalog& catalog, Index warm_up)
     : scaling_(scaling) {
   std::ranges::for_each(settings, refuse_unfit);
   settings.insert(
       settings.end(),
       {{"batch-rule", "fixed"}, {"output", "run"}, {"resume", "false"}, {"timing", std::to_string(warm_up)}});
-  if (user == nullptr) require_setting(settings, "problem");
-  require_setting(settings, "data");
-  const RunOptions given = parse_settings(settings, user);
+  require_setting(catalog, settings, "problem");
+  require_setting(catalog, settings, "data");
+  const RunOptions given = parse_settings(catalog, settings);
   // Thinning does less work the better the model has become, which differs between the points.
-  if (given.problem == ProblemKind::adversarial) settings.insert(settings.begin(), {"thinning", "0"});
+  if (given.solver.problem.has_importance) settings.insert(settings.begin(), {"thinning", "0"});
 
   Communicator alone = Communicator::self();
   const DataFile data(alone, given.data, given.reading);
-  options_ = resolve_settings(settings, {data.split("train").sample_shape}, user);
+  options_ = resolve_settings(catalog, settings, data.split("train").sample_shape);
   options_.data = std::filesystem::absolute(options_.data).string();
   rows_ = data.split("train").rows;
 

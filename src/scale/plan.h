@@ -1,6 +1,6 @@
 #pragma once
 
-#include "run/options.h"
+#include "config/settings.h"
 
 namespace cubimax {
 
@@ -11,7 +11,7 @@ class StudyPlan {
  public:
   /// Reads the data's header, and refuses settings under which the work isn't fixed. For weak scaling,
   /// batches and --train-samples are for each rank.
-  StudyPlan(Scaling scaling, std::vector<Setting> settings, Problem* user, Index warm_up);
+  StudyPlan(Scaling scaling, std::vector<Setting> settings, const Catalog& catalog, Index warm_up);
 
   /// Those of one solve, but for its output. Refuses a rank count that the data is too small for.
   RunOptions options_at(Index ranks) const;

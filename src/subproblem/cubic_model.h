@@ -17,6 +17,7 @@ struct CubicStep {
   double decrease = 0;   ///< −m(s)
   double curvature = 0;  ///< sᵀGs/‖s‖²
   double curvature_error = 0;
+  bool solved = true;  ///< Else the solver's cap has ended it, and a better step may be far longer.
 };
 
 /// Negative curvature within its sampling error is mostly noise. This reflects the negative eigenvalues,

@@ -20,9 +20,11 @@ CubicStep descend(const Vector& g, const Vector& perturbed, const Operator& op, 
                   const GradientSolverSettings& settings) {
   Vector s = Vector::Zero(g.size());
   Product product{.value = s};
-  for (Index k = 0; k < settings.limit.steps; ++k) {
+  bool solved = false;
+  for (Index k = 0;; ++k) {
     const Vector slope = perturbed + product.value + s.norm() / (2 * eta) * s;
-    if (slope.norm() <= goal) break;
+    solved = slope.norm() <= goal;
+    if (solved || k == settings.limit.steps) break;
     // The cubic term's curvature is ‖s‖/η here, and √(‖slope‖/η) bounds what one step can add to it.
     s -= settings.rate.value_or(1 / (settings.smoothness + s.norm() / eta + std::sqrt(slope.norm() / eta))) *
          slope;
@@ -31,7 +33,9 @@ CubicStep descend(const Vector& g, const Vector& perturbed, const Operator& op, 
       throw numerical_error("the descent on the cubic model overflowed");
     }
   }
-  return appraised(g, eta, std::move(s), product);
+  CubicStep step = appraised(g, eta, std::move(s), product);
+  step.solved = solved;
+  return step;
 }
 
 }  // namespace
@@ -39,9 +43,7 @@ CubicStep descend(const Vector& g, const Vector& perturbed, const Operator& op, 
 CubicStep cauchy_step(const Vector& g, const Operator& op, double eta) {
   const Vector direction = -g.normalized();
   const Product product = op(direction);
-  const double bend = eta * direction.dot(product.value);
-  const double root = std::sqrt(bend * bend + 2 * eta * g.norm());
-  const double radius = bend > 0 ? 2 * eta * g.norm() / (root + bend) : root - bend;
+  const double radius = cubic_line_length(g.norm(), direction.dot(product.value), eta);
   return appraised(g, eta, radius * direction, {radius * product.value, radius * radius * product.error});
 }
 

@@ -1,48 +1,50 @@
 #pragma once
 
-#include <vector>
-
+#include "linalg/lanczos.h"
 #include "subproblem/cubic_model.h"
 
 namespace cubimax {
 
-/// The Lanczos process with full reorthogonalisation: an orthonormal basis Q, QᵀGQ, and the few columns of
-/// GQ that reach outside the space.
-class KrylovSpace {
+/// An Operator as a single system for the iterations. It refuses a product that isn't finite.
+class OperatorMap final : public LinearMap {
  public:
-  explicit KrylovSpace(const Operator& op) : op_(op) {}
+  OperatorMap(const Operator& op, Index size) : op_(op), size_(size) {}
+  Space space() const override { return Space(size_); }
+  void apply(const Stack& v, const Mask& active, Stack& out) override;
 
-  Index dimension() const { return std::ssize(basis_); }
-
-  /// Adds the part of `direction` that is new, at the cost of one product. Returns false if there is none.
-  bool add(const Vector& direction) { return add_new_part(direction, direction.norm()); }
-  /// One Lanczos step: adds the image of the newest basis vector.
-  bool extend();
-
-  /// The Ritz values, and the Ritz vectors' coordinates.
-  Spectrum spectrum() const { return symmetric_spectrum(projected_); }
-  Vector coordinates_of(const Vector& vector) const;
-  Vector vector_at(const Vector& coordinates) const;
-  /// The part of G Q c that lies outside the space.
-  double residual(const Vector& coordinates) const;
-  /// The standard error of cᵀQᵀGQc/‖c‖², as far as those of the basis vectors tell it.
-  double error(const Vector& coordinates) const;
+  std::vector<double> errors;  ///< Each product's standard error
+  double rounding = 0;         ///< The largest of the products'
+  Index unfinished = 0;
 
  private:
-  /// What one basis vector's image has outside the space.
-  struct Remainder {
-    Index column;
-    Vector vector;
-  };
-
-  bool add_new_part(Vector direction, double length);
-
   const Operator& op_;
-  std::vector<Vector> basis_;
-  std::vector<Remainder> remainders_;
-  double newest_length_ = 0;  ///< Of the newest image
-  std::vector<double> errors_;
-  Matrix projected_;
+  Index size_;
+};
+
+/// The span of v, Gv, G²v and so on, in the orthonormal basis Q that Lanczos gives it.
+class KrylovSpace {
+ public:
+  /// It has no dimension yet. Beyond `basis_bytes`, `vector_at` has to repeat every product.
+  KrylovSpace(const Operator& op, const Vector& first, Index basis_bytes = std::numeric_limits<Index>::max());
+
+  Index dimension() const { return lanczos_.steps(); }
+  /// One product. Returns false instead if G maps the space into itself.
+  bool extend();
+  /// QᵀGQ.
+  Tridiagonal& projection() { return lanczos_.projection(); }
+  const OperatorMap& products() const { return map_; }
+
+  Vector coordinates_of(const Vector& vector) const;
+  Vector vector_at(const Vector& coordinates);
+  /// The length of what G Q c has outside the space.
+  double residual(const Vector& coordinates) {
+    return projection().next() * std::abs(coordinates[dimension() - 1]);
+  }
+
+ private:
+  OperatorMap map_;
+  Stack first_;
+  Lanczos lanczos_;
 };
 
 }  // namespace cubimax

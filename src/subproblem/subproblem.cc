@@ -1,13 +1,9 @@
 #include "subproblem/subproblem.h"
 
-#include <cmath>
-#include <numbers>
-
 #include "base/error.h"
-#include "subproblem/conjugate_gradients.h"
 #include "subproblem/gradient_solver.h"
+#include "subproblem/krylov.h"
 #include "subproblem/krylov_space.h"
-#include "subproblem/lanczos.h"
 
 namespace cubimax {
 namespace {
@@ -20,12 +16,12 @@ class LanczosSubproblem final : public Subproblem {
     // Up to this size, an exact solve and a search for negative curvature at every step cost next to nothing.
     constexpr Index kSmall = 32;
     if (convex_ || p.escape != nullptr || p.g.size() > kSmall) {
-      return lanczos_step(p.g, p.op, p.eta, p.limit, p.escape);
+      return lanczos_step(p.g, p.op, p.eta, p.limit, p.escape, p.doubtful);
     }
     const InnerLimit exhaustive{p.limit.steps, 0};
     const Vector start = random_vector(p.g.size(), {seed_, Purpose::krylov_start, p.iteration});
-    const Eigenpair lowest = lowest_eigenpair(p.op, start, exhaustive);
-    return lanczos_step(p.g, p.op, p.eta, exhaustive, &lowest.vector);
+    const Vector lowest = lowest_direction(p.op, start, p.limit.steps);
+    return lanczos_step(p.g, p.op, p.eta, exhaustive, &lowest, p.doubtful);
   }
 
  private:
@@ -36,7 +32,8 @@ class LanczosSubproblem final : public Subproblem {
 class ConjugateGradientSubproblem final : public Subproblem {
  public:
   CubicStep solve(const CubicProblem& p) const override {
-    return conjugate_gradient_step(p.g, p.op, p.eta, p.limit, p.escape);
+    if (p.escape != nullptr) return lanczos_step(p.g, p.op, p.eta, {1, 0}, p.escape);
+    return conjugate_gradient_step(p.g, p.op, p.eta, p.limit);
   }
 };
 
@@ -52,7 +49,10 @@ class DenseSubproblem final : public Subproblem {
       errors[k] = product.error;
     }
     if (!schur.allFinite()) throw numerical_error("a Hessian-vector product is not finite");
-    const auto error_along = [&](const Vector& v) { return errors.isZero(0) ? 0 : p.op(v).error; };
+    const auto error_along = [&](const Vector& v) {
+      if (p.doubtful) return HUGE_VAL;
+      return errors.isZero(0) ? 0 : p.op(v).error;
+    };
     CubicStep step = minimize_cubic_model(p.g, trusted(symmetric_spectrum(schur), error_along), p.eta);
     step.curvature_error =
         errors.allFinite() ? errors.dot(step.s.normalized().cwiseAbs2()) : errors.maxCoeff();
@@ -78,25 +78,17 @@ class GradientSubproblem final : public Subproblem {
   }
 
  private:
-  /// Uniform, by Box and Muller's normal deviates.
   Vector on_unit_sphere(const CubicProblem& p) const {
-    const RandomStream stream{options_.seed, Purpose::perturbation, p.iteration};
-    Vector normal(p.g.size());
-    for (Index i = 0; i < normal.size(); ++i) {
-      normal[i] = std::sqrt(-2 * std::log1p(-stream.uniform(2 * i))) *
-                  std::cos(2 * std::numbers::pi * stream.uniform(2 * i + 1));
-    }
-    return normal.normalized();
+    return random_direction(p.g.size(), {options_.seed, Purpose::perturbation, p.iteration});
   }
 
   GradientSolverSettings settings(const CubicProblem& p) const {
     if (options_.smoothness) return {p.limit, *options_.smoothness, options_.rate};
     // A few Lanczos steps find the largest eigenvalue from below, and the descent is stable up to twice that.
-    KrylovSpace space(p.op);
-    space.add(on_unit_sphere(p));
+    KrylovSpace space(p.op, on_unit_sphere(p));
     while (space.dimension() < 5 && space.extend()) {
     }
-    return {p.limit, space.spectrum().values.cwiseAbs().maxCoeff(), options_.rate};
+    return {p.limit, std::max(space.projection().greatest(), -space.projection().least()), options_.rate};
   }
 
   SubproblemOptions options_;

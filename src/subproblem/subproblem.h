@@ -27,7 +27,8 @@ struct CubicProblem {
   double eta;
   InnerLimit limit;
   Index iteration;
-  const Vector* escape;  ///< A direction of negative curvature, if one is known.
+  const Vector* escape;   ///< A direction of negative curvature, if one is known.
+  bool doubtful = false;  ///< Negative curvature is never to be followed, however clear it looks.
 };
 
 /// A solver of the cubic model.

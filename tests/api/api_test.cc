@@ -181,5 +181,54 @@ TEST(Api, ResumesABuiltInProblemFromMemory) {
   EXPECT_EQ(std::pair(again.x, again.json), std::pair(summary.x, summary.json));
 }
 
+TEST(DistributedApi, EvaluatesAResultOnOtherRows) {
+  ByHand problem;
+  const std::vector<double> rows = uneven_rows();
+  const Summary summary = solve(problem, Table{rows, {2}}, {.tolerance = 1e-10});
+  const std::vector<double> others = {2, 2};
+  // At x = (2, −1), Φ = ‖x − z‖²/2 + x₀²/2.
+  EXPECT_NEAR(evaluate(problem, summary, Table{others, {2}}).at("phi"), 4.5 + 2, 1e-8);
+  EXPECT_NE(error_of([&] { evaluate(problem, summary, Table{others, {1}}); }).find("rows of shape [1]"),
+            std::string::npos);
+  EXPECT_NE(error_of([&] { evaluate(problem, Summary(), Table{others, {2}}); }).find("holds no result"),
+            std::string::npos);
+}
+
+TEST(Api, PredictsAndEvaluatesFromMemoryAndFromAFolder) {
+  const ScratchFile folder;
+  const std::vector<double> rows = {1, 2, 4, 5};
+  const std::vector<double> labels = {-1, -1, 1, 1};
+  const std::vector<double> fresh = {6, 0, 2.9, 3.1};
+  const std::vector<double> fresh_labels = {1, -1, 1, -1};
+  for (const std::string name : {"auc", "adversarial"}) {
+    const Options options{.max_iterations = 300,
+                          .output = folder.path(),
+                          .overwrite = true,
+                          .other = {{"problem", name}, {"l2", "1e-3"}}};
+    const Summary solved = solve(Table{rows, {1}, labels}, options, MPI_COMM_SELF);
+    for (const Summary& summary : {solved, load(folder.path())}) {
+      EXPECT_EQ(std::tuple(summary.status, summary.x, summary.phi, summary.json),
+                std::tuple(solved.status, solved.x, solved.phi, solved.json));
+      EXPECT_EQ(summary.classes, (std::vector<std::string>{"-1", "1"}));
+      const Predictions predicted = predict(summary, Table{fresh, {1}});
+      ASSERT_EQ(std::ssize(predicted.scores), 4 * predicted.scores_per_row);
+      EXPECT_EQ(std::pair(predicted.classes[0], predicted.classes[1]), std::pair(Index{1}, Index{0}));
+      EXPECT_NEAR(predicted.scores[0], 6 * summary.x[0] + (name == "auc" ? 0 : summary.x[2]), 1e-5);
+      if (name == "auc") {
+        EXPECT_EQ(evaluate(summary, Table{fresh, {1}, fresh_labels}, {}, MPI_COMM_SELF).at("auc"), 0.75);
+      }
+    }
+  }
+}
+
+TEST(Api, ACertificateWithTooFewStepsIsUndecided) {
+  ByHand problem;
+  const std::vector<double> rows = {4, -1};
+  const std::vector<double> x = {2, -1};
+  const Certificate brief = certify(problem, Table{rows, {2}}, x, {}, MPI_COMM_SELF, 1);
+  EXPECT_EQ(brief.verdict, "undecided");
+  EXPECT_TRUE(brief.min_eigenvalue_bound < 1 && brief.min_eigenvalue > 1);
+}
+
 }  // namespace
 }  // namespace cubimax

@@ -31,11 +31,12 @@ def expect_no_way_back(prefix):
         assert all(str(folder) not in path.read_text() for folder in [SOURCE, BUILD])
 
 
-def test_the_examples_build_and_pass_against_a_moved_install():
+@pytest.mark.parametrize("examples", ["drivers/examples", "tests/released/1/examples"])
+def test_the_examples_build_and_pass_against_a_moved_install(examples):
     run(["cmake", "--install", BUILD, "--prefix", Path("first").absolute()])
     prefix = Path("first").rename("moved").absolute()
     expect_no_way_back(prefix)
-    shutil.copytree(SOURCE / "drivers/examples", "examples")
+    shutil.copytree(SOURCE / examples, "examples")
     run(["cmake", "-S", "examples", "-B", "build", f"-DCMAKE_PREFIX_PATH={prefix}"])
     run(["cmake", "--build", "build"])
     run(["ctest", "--test-dir", "build", "--output-on-failure", "--no-tests=error"])

@@ -1,6 +1,8 @@
 #include "envelope/coordinator.h"
 
-#include "support/fixtures.h"
+#include <thread>
+
+#include "support/quadratic_problem.h"
 
 namespace cubimax {
 namespace {
@@ -78,28 +80,49 @@ TEST(DistributedEnvelope, TheLeadersErrorReachesAllRanks) {
   EXPECT_EQ(error_of([&] { coordinate(setup.communicator, setup.envelope, lead); }), "from the leader");
 }
 
-class FailsOnRowNine final : public SharedProblem {
- public:
-  Index x_size() const override { return 1; }
-  Index y_size() const override { return 1; }
-  double value(const Vector& /*x*/, const Vector& /*y*/, Rows rows) const override {
-    if (std::ranges::count(rows, 9) > 0) throw std::runtime_error("row 9");
-    return 0;
+struct FailsOnRowNine final : JointProblem {
+  FailsOnRowNine() : JointProblem(1, 1) {}
+  double value(const Vector& /*p*/, Index row) const override {
+    return row != 9 ? 0 : throw std::runtime_error("nine");
   }
-  double add_gradient(const Vector& x, const Vector& y, Rows rows, Vector& /*sum*/) const override {
-    return value(x, y, rows);
-  }
-  void add_hessian_product(const Vector&, const Vector&, Rows, const Vector&, Vector&) const override {}
+  Vector slope(const Vector& p, Index /*row*/) const override { return 0 * p; }
+  Vector bend(const Vector& p, Index /*row*/, const Vector& /*direction*/) const override { return 0 * p; }
 };
 
 TEST(DistributedEnvelope, AnErrorInTheLastRanksSumReachesAllRanks) {
-  Communicator world = Communicator::world();
-  FailsOnRowNine problem;
-  SharedEnvelope collective(world, sampler_for(world, 10), 0, problem, Vector::Zero(1));
+  ProblemSetup setup(FailsOnRowNine(), 10, Communicator::world());
   const auto lead = [](Envelope& envelope) {
     envelope.gradient(Vector::Ones(1), {Purpose::gradient_batch, 1, 10}, kFullEffort);
   };
-  EXPECT_EQ(error_of([&] { coordinate(world, collective, lead); }), "row 9");
+  EXPECT_EQ(error_of([&] { coordinate(setup.communicator, setup.envelope, lead); }),
+            "the sample in row 9 (from 0): nine.");
+}
+
+/// The rows from 100 on, which rank 0 of several doesn't have, take their time.
+struct SlowQuadratic final : QuadraticProblem {
+  SlowQuadratic() : QuadraticProblem(1, 3, 2, 0.01, true) {}
+  Vector slope(const Vector& p, Index row) const override {
+    if (row >= 100) std::this_thread::sleep_for(pause);
+    return QuadraticProblem::slope(p, row);
+  }
+  std::chrono::microseconds pause{0};
+};
+
+TEST(DistributedEnvelope, ALongSumHasTheSameBitsAndAHaltedOneLeavesNoTrace) {
+  ProblemSetup<SlowQuadratic, PerSampleEnvelope> setup({}, 200, Communicator::world());
+  const Draw all{Purpose::gradient_batch, 1, 200};
+  const Vector x = Vector::Ones(3);
+  const Vector expected = setup.envelope.gradient(x, all, kFullEffort).g;
+  setup.problem.pause = std::chrono::microseconds(3000);
+  coordinate(setup.communicator, setup.envelope, [&](Envelope& envelope) {
+    {
+      const ScopedValue over(envelope.watch().is_over, [] { return true; });
+      EXPECT_THROW(envelope.gradient(
+                       x, all, {.ascent = {20, 0}, .ascent_kind = AscentKind::gradient, .ascent_rate = 0.01}),
+                   Halted);
+    }
+    EXPECT_EQ(envelope.gradient(x, all, kFullEffort).g, expected);
+  });
 }
 
 }  // namespace

@@ -16,7 +16,7 @@ struct DenseAnswer {
 /// Φ, ∇Φ and the Schur complement from finite differences, after `steps` plain ascent steps on each sample.
 DenseAnswer dense_answer(const AdversarialSetup& setup, const Vector& x, double penalty, int steps) {
   const Index nx = x.size();
-  const Index ny = setup.problem.y_size();
+  const Index ny = setup.problem.properties().y_size;
   const auto rows = static_cast<double>(setup.shard.total_rows);
   DenseAnswer answer{0, Vector::Zero(nx), Matrix::Zero(nx, nx)};
   for (Index row = 0; row < setup.shard.total_rows; ++row) {

@@ -1,4 +1,4 @@
-#include "support/fixtures.h"
+#include "support/joint_problem.h"
 
 namespace cubimax {
 namespace {
@@ -48,21 +48,17 @@ TEST(SharedEnvelope, StandardErrorsMatchTheSpreadOverBatches) {
 }
 
 /// f = x y + sign (cosh y − 1), for which Newton's method needs several steps.
-class CoshProblem final : public SharedProblem {
+class CoshProblem final : public JointProblem {
  public:
-  explicit CoshProblem(double sign) : sign_(sign) {}
-  Index x_size() const override { return 1; }
-  Index y_size() const override { return 1; }
-  double value(const Vector& x, const Vector& y, Rows rows) const override {
-    return static_cast<double>(rows.size()) * (x[0] * y[0] + sign_ * (std::cosh(y[0]) - 1));
+  explicit CoshProblem(double sign) : JointProblem(1, 1), sign_(sign) {}
+  double value(const Vector& p, Index /*row*/) const override {
+    return p[0] * p[1] + sign_ * (std::cosh(p[1]) - 1);
   }
-  double add_gradient(const Vector& x, const Vector& y, Rows rows, Vector& sum) const override {
-    sum += static_cast<double>(rows.size()) * Eigen::Vector2d(y[0], x[0] + sign_ * std::sinh(y[0]));
-    return value(x, y, rows);
+  Vector slope(const Vector& p, Index /*row*/) const override {
+    return Eigen::Vector2d(p[1], p[0] + sign_ * std::sinh(p[1]));
   }
-  void add_hessian_product(const Vector& /*x*/, const Vector& y, Rows rows, const Vector& d,
-                           Vector& sum) const override {
-    sum += static_cast<double>(rows.size()) * Eigen::Vector2d(d[1], d[0] + sign_ * std::cosh(y[0]) * d[1]);
+  Vector bend(const Vector& p, Index /*row*/, const Vector& d) const override {
+    return Eigen::Vector2d(d[1], d[0] + sign_ * std::cosh(p[1]) * d[1]);
   }
 
  private:
@@ -70,10 +66,9 @@ class CoshProblem final : public SharedProblem {
 };
 
 TEST(SharedEnvelope, AnAscentEndsOnItsResidualOrItsCap) {
-  Communicator alone = Communicator::self();
-  CoshProblem problem(-1);
+  ProblemSetup setup(CoshProblem(-1), 4);
   const auto ascend = [&](const InnerLimit& limit) {
-    SharedEnvelope envelope(alone, sampler_for(alone, 4), 0, problem, Vector::Zero(1));
+    SharedEnvelope envelope = setup.new_envelope();
     return envelope.gradient(Vector::Constant(1, 20), {Purpose::gradient_batch, 1, 4}, {.ascent = limit});
   };
   const Gradient exact = ascend({100, 1e-12});  // Its first step overshoots far.
@@ -81,12 +76,13 @@ TEST(SharedEnvelope, AnAscentEndsOnItsResidualOrItsCap) {
   EXPECT_LT(exact.ascent_steps, 15);
   EXPECT_LT(ascend({100, 0.1}).ascent_steps, exact.ascent_steps);
   EXPECT_EQ(ascend({2, 1e-12}).ascent_steps, 2);
+  EXPECT_EQ(ascend({2, 1e-12}).unfinished, 4);
+  EXPECT_EQ(exact.unfinished, 0);
 }
 
 TEST(SharedEnvelope, CountsAndDampsABatchThatIsNotConcave) {
-  Communicator alone = Communicator::self();
-  CoshProblem problem(1);
-  SharedEnvelope envelope(alone, sampler_for(alone, 4), 0, problem, Vector::Zero(1));
+  ProblemSetup setup(CoshProblem(1), 4);
+  Envelope& envelope = setup.envelope;
   envelope.gradient(Vector::Zero(1), {Purpose::gradient_batch, 1, 4}, kFullEffort);
   EXPECT_DOUBLE_EQ(envelope.product(Vector::Ones(1), {Purpose::hessian_batch, 1, 4}, kFullEffort).value[0],
                    1);

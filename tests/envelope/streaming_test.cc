@@ -1,4 +1,4 @@
-#include "problems/auc.h"
+#include "problems/auc/oracle.h"
 #include "support/streams.h"
 
 namespace cubimax {
@@ -93,9 +93,8 @@ TEST(DistributedStreaming, LargeAndReportedBatchesOfASharedYAreThoseInMemory) {
   Communicator world = Communicator::world();
   const Shard shard = random_shard(world, 3001, {5}, 2);
   const Shard twin = streamed_twin(shard, 0.3);
-  const std::array scorers = {linear_scorer(shard, 1), linear_scorer(twin, 1)};
-  AucProblem problem(*scorers[0], shard, 0.5);
-  AucProblem twin_problem(*scorers[1], twin, 0.5);
+  const AucOracle problem(nullptr, shard, 0.5, 1);
+  const AucOracle twin_problem(nullptr, twin, 0.5, 1);
   SharedEnvelope held(world, sampler_for(world, shard), 0.1, problem, Vector::Zero(1));
   SharedEnvelope streamed(world, sampler_for(world, twin), 0.1, twin_problem, Vector::Zero(1));
   expect_same_sums(held, streamed, Dice(0).vector(7), exact_draws(3001), 1e-12);
@@ -105,7 +104,7 @@ TEST(DistributedStreaming, LargeAndReportedBatchesOfOwnYsAreThoseInMemory) {
   AdversarialSetup setup({Model::mlp, {6}, Activation::softplus, {5}, 3},
                          {.rows = 1201, .communicator = Communicator::world()});
   const Shard twin = streamed_twin(setup.shard, 0.3);
-  AdversarialProblem problem(setup.network, twin, 2);
+  const AdversarialOracle problem(setup.network, twin, 2);
   PerSampleEnvelope streamed(setup.communicator, sampler_for(setup.communicator, twin), 0, problem, 1 << 20);
   expect_same_sums(setup.envelope, streamed, setup.x, exact_draws(1201), 1e-4);
 }

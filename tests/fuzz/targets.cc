@@ -4,12 +4,13 @@
 
 #include <fstream>
 
+#include "config/settings.h"
 #include "import/import.h"
 #include "io/feature_array.h"
 #include "io/ini.h"
 #include "io/label_array.h"
 #include "io/number_table.h"
-#include "run/options.h"
+#include "problems/catalog.h"
 
 namespace cubimax {
 namespace {
@@ -93,7 +94,8 @@ bool feed_idx(std::string_view input) {
 bool feed_ini(std::string_view input) {
   const FuzzFolder folder;
   const auto rewritten = [&](std::string_view text) {
-    return to_ini(resolve_settings(read_settings(folder.file("run.ini", text).path), {{20}}));
+    return to_ini(
+        resolve_settings(*make_catalog(nullptr), read_settings(folder.file("run.ini", text).path), {20}));
   };
   std::string text;
   if (!takes([&] { text = rewritten(input); })) return false;

@@ -14,7 +14,7 @@ Trial measured(double decrease, double error) {
 
 TEST(AdaptiveEta, OnlyAVerdictBeyondTheNoiseMovesIt) {
   const auto outcome = [](double decrease, double error) {
-    AdaptiveEta eta(1, true);
+    AdaptiveEta eta(1, 1);
     const bool accepted = eta.judge(measured(decrease, error));
     return std::pair(accepted, eta.value());
   };
@@ -27,11 +27,11 @@ TEST(AdaptiveEta, OnlyAVerdictBeyondTheNoiseMovesIt) {
 }
 
 TEST(AdaptiveEta, AHugeErrorDoesNotExcuseAHugeRise) {
-  EXPECT_FALSE(AdaptiveEta(1, true).judge(measured(-1e6, 1e6)));
+  EXPECT_FALSE(AdaptiveEta(1, 1).judge(measured(-1e6, 1e6)));
 }
 
 TEST(AdaptiveEta, ReturnsToItsStartUnlessSamplesAreTossedAbout) {
-  AdaptiveEta eta(1, true);
+  AdaptiveEta eta(1, 1);
   eta.judge(measured(-1, 0.01));
   for (int i = 0; i < 100; ++i) eta.judge(measured(0, 0.02));
   EXPECT_NEAR(eta.value(), 1, 1e-3);

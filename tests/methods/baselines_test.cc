@@ -11,7 +11,7 @@ TEST(Baselines, FollowTheirPublishedRules) {
   constexpr double kBeta = 0.08;
   for (const MethodKind method : {gda, tgda, fr, gdn, cn}) {
     QuadraticSetup setup(5, 3, 2);
-    SolverOptions options = options_for(method, method == cn ? 1 : 6);
+    SolverOptions options = options_for(method, method == cn ? 1 : 6, setup.envelope);
     options.learning_rate = kAlpha;
     options.decay = Decay::none;
     options.damping = 0;
@@ -47,7 +47,7 @@ TEST(Baselines, FollowTheirPublishedRules) {
 TEST(CompleteNewton, DampsASingularSchurComplementOrFailsWithTheReason) {
   const Vector on_the_slope = Eigen::Vector3d(0, 0, 0.3);
   SyntheticSetup setup(30);
-  SolverOptions options = options_for(MethodKind::cn, 100);
+  SolverOptions options = options_for(MethodKind::cn, 100, setup.envelope);
   History history;
   EXPECT_EQ(run_method(options, setup.envelope, on_the_slope, history).status, Status::converged);
   options.damping = 0;

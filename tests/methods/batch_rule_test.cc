@@ -39,7 +39,7 @@ TEST(VarianceRule, GoesStraightToAllRowsBeyondHalf) {
 /// The same for a run with an average, of which thinning keeps `share` and whose budget affords `epochs`.
 Index settled_batch(double variance, double share, double epochs, bool smooth = true) {
   constexpr Index kRows = 1000000;
-  const auto rule = make_batch_rule({.smooth = smooth,
+  const auto rule = make_batch_rule({.problem = {.smooth = smooth},
                                      .batch_rule = BatchRuleKind::variance,
                                      .batch = 64,
                                      .hessian_batch = 8,
@@ -52,7 +52,7 @@ Index settled_batch(double variance, double share, double epochs, bool smooth = 
                             .variance = variance,
                             .samples = size,
                             .kept = std::lround(share * static_cast<double>(size))};
-    rule->observe({iteration, 0, x, gradient, 8, nullptr, share < 1 ? 0.1 : 0, epochs * kRows}, {});
+    rule->observe({iteration, 0, x, gradient, 8, nullptr, share < 1 ? 0.1 : 0, epochs * kRows, share}, {});
   }
   return rule->sizes().gradient;
 }
@@ -84,6 +84,18 @@ TEST(VarianceRule, KeepsAllRowsWhenTheyMakeTheBudgetLookSmaller) {
     rule->observe({iteration, 0, x, gradient, 8, nullptr, 0, 3000.0 * (iteration < 100 ? 400 : 200)}, {});
   }
   EXPECT_EQ(rule->sizes().gradient, 3000);
+}
+
+TEST(VarianceRule, TakesAllRowsFromASaddleOn) {
+  const auto rule = make_batch_rule({.batch_rule = BatchRuleKind::variance, .batch = 64, .hessian_batch = 8},
+                                    {.rows = 3000});
+  const Vector x = Vector::Ones(1);
+  rule->observe({1, 0, x, {.samples = 3000}, 8, &x}, {.hessian_batch = 3000, .exact = true});
+  for (Index iteration = 2; iteration < 20; ++iteration) {
+    EXPECT_EQ(std::pair(rule->sizes().gradient, rule->sizes().hessian), std::pair(Index{3000}, Index{3000}));
+    rule->observe({iteration, 0, x, {.norm = 1, .variance = 1e6, .samples = 3000}, 3000, nullptr},
+                  {.hessian_batch = 3000, .exact = true});
+  }
 }
 
 TEST(TheoremRule, GrowsBothBatchesAsTheStepShrinks) {

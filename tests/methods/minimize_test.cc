@@ -10,7 +10,7 @@ TEST(Cubic, ConvergesFromAnyStartAndAnyEta) {
   for (unsigned trial = 0; trial < 60; ++trial) {
     SCOPED_TRACE(trial);
     SyntheticSetup setup(dice.whole(1, 2000));
-    SolverOptions options = options_for(MethodKind::cubic, 150);
+    SolverOptions options = options_for(MethodKind::cubic, 150, setup.envelope);
     options.seed = trial;
     options.tolerance = 1e-9;
     options.eta = std::pow(10, dice.real(-5, 5));
@@ -25,7 +25,7 @@ TEST(Cubic, ConvergesFromAnyStartAndAnyEta) {
 
 TEST(Cubic, RejectsAStepThatRaisesPhiAndShrinksEta) {
   SyntheticSetup setup(1000);
-  SolverOptions options = options_for(MethodKind::cubic, 2);
+  SolverOptions options = options_for(MethodKind::cubic, 2, setup.envelope);
   options.eta = 1000;
   History history;
   run_method(options, setup.envelope, Vector::Zero(3), history);
@@ -37,7 +37,7 @@ TEST(Cubic, RejectsAStepThatRaisesPhiAndShrinksEta) {
 TEST(Cubic, LeavesTheSaddleOfANetworkWhoseWeightsAreZero) {
   // With balanced classes, every derivative of an ELU network vanishes at 0.
   AdversarialSetup setup({Model::mlp, {8}, Activation::elu, {6}, 3}, {.rows = 30, .penalty = 20, .l2 = 0.01});
-  SolverOptions options = options_for(MethodKind::cubic, 200, {.network = true});
+  SolverOptions options = options_for(MethodKind::cubic, 200, setup.envelope);
   options.tolerance = 1e-4;
   History history;
   const Outcome outcome = run_method(options, setup.envelope, 0 * setup.x, history, setup.network.layouts());
@@ -48,7 +48,7 @@ TEST(Cubic, LeavesTheSaddleOfANetworkWhoseWeightsAreZero) {
 
 TEST(Cubic, ConvergesOnAConvexNetworkByGrowingItsBatch) {
   AdversarialSetup setup({Model::linear, {}, Activation::relu, {20}, 3}, {.rows = 900, .l2 = 0.01});
-  SolverOptions options = options_for(MethodKind::cubic, 400, {.network = true});
+  SolverOptions options = options_for(MethodKind::cubic, 400, setup.envelope);
   options.tolerance = 1e-5;
   History history;
   EXPECT_EQ(run_method(options, setup.envelope, setup.x, history, setup.network.layouts()).status,
@@ -61,7 +61,7 @@ TEST(Cubic, FitsASetSoSmallThatEveryBatchIsAllOfIt) {
   AdversarialSetup setup({Model::cnn, {}, Activation::relu, {1, 16, 16}, 3},
                          {.rows = 48, .penalty = 200, .weight_scale = 1});
   History history;
-  run_method(options_for(MethodKind::cubic, 100, {.network = true}), setup.envelope, setup.x, history,
+  run_method(options_for(MethodKind::cubic, 100, setup.envelope), setup.envelope, setup.x, history,
              setup.network.layouts());
   EXPECT_LT(history.records.back().phi, 0.3);
 }
@@ -70,7 +70,7 @@ TEST(Gda, StaysAtTheSaddleWithoutClaimingConvergence) {
   SyntheticSetup setup(1000);
   History history;
   const Outcome outcome =
-      run_method(options_for(MethodKind::gda, 300), setup.envelope, Vector::Zero(3), history);
+      run_method(options_for(MethodKind::gda, 300, setup.envelope), setup.envelope, Vector::Zero(3), history);
   EXPECT_EQ(outcome.status, Status::budget);
   EXPECT_EQ(outcome.x.norm(), 0);
   EXPECT_LT(outcome.work.gradient_samples, 300 * 1000);  // It didn't look at all rows every time.
@@ -78,7 +78,7 @@ TEST(Gda, StaysAtTheSaddleWithoutClaimingConvergence) {
 
 TEST(Adam, StartsWithASmallSignStepAndDecaysOverItsBudget) {
   SyntheticSetup setup(1000);
-  SolverOptions options = options_for(MethodKind::adam, 100);
+  SolverOptions options = options_for(MethodKind::adam, 100, setup.envelope);
   options.tolerance = 0;
   History history;
   run_method(options, setup.envelope, Vector::Ones(3), history);
@@ -89,7 +89,7 @@ TEST(Adam, StartsWithASmallSignStepAndDecaysOverItsBudget) {
 
 TEST(Minimize, AnEpochIsNRowsDrawn) {
   SyntheticSetup setup(1000);
-  SolverOptions options = options_for(MethodKind::gda, 1000);
+  SolverOptions options = options_for(MethodKind::gda, 1000, setup.envelope);
   options.batch = 100;
   options.budget.epochs = 2.5;
   History history;
@@ -98,7 +98,7 @@ TEST(Minimize, AnEpochIsNRowsDrawn) {
 
 TEST(Minimize, ADivergedRunKeepsItsLastGoodPointEvenIfTheLastStepDidIt) {
   SyntheticSetup setup(100);
-  SolverOptions options = options_for(MethodKind::gda, 1);
+  SolverOptions options = options_for(MethodKind::gda, 1, setup.envelope);
   options.learning_rate = 1e200;
   History history;
   const Outcome outcome = run_method(options, setup.envelope, Vector::Ones(3), history);

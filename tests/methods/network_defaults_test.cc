@@ -13,7 +13,7 @@ class NetworkDefaults : public testing::Test {
 
   AdversarialSetup setup_{{Model::cnn, {}, Activation::relu, {1, 16, 16}, 3},
                           {.rows = 4000, .weight_scale = 1}};
-  SolverOptions options_ = options_for(MethodKind::cubic, 120, {.network = true});
+  SolverOptions options_ = options_for(MethodKind::cubic, 120, setup_.envelope);
 };
 
 TEST_F(NetworkDefaults, HessianBatchesAreNoFurtherApartThanAllowed) {
@@ -32,12 +32,18 @@ TEST_F(NetworkDefaults, HessianBatchesAreNoFurtherApartThanAllowed) {
 }
 
 TEST_F(NetworkDefaults, TheResultIsTheAverageThatObserversSee) {
-  History history;
-  const Vector x = run(history).x;
-  EXPECT_EQ(x, history.points.back());
-  const double last_move = (x - history.points[history.points.size() - 2]).norm();
-  EXPECT_GT(last_move, 0);
-  EXPECT_LT(last_move, history.records.back().step_norm / 2);
+  // Adam's steps don't depend on the averaging, so a run without it shows the iterates.
+  options_ = options_for(MethodKind::adam, 60, setup_.envelope);
+  History iterates;
+  run(iterates);
+  options_.averaging = 2;
+  History averages;
+  const Vector x = run(averages).x;
+  EXPECT_EQ(x, averages.points.back());
+  Vector expected = Vector::Zero(x.size());
+  for (int k = 1; k <= 60; ++k) expected += (2 * k - 1) / 3600.0 * iterates.points[k - 1];
+  EXPECT_LT(relative_gap(x, expected), 1e-12);
+  EXPECT_GT(relative_gap(x, iterates.points.back()), 1e-3);
 }
 
 TEST_F(NetworkDefaults, AnIterationAllocatesNothingOnceItsBuffersHaveTheirSize) {
@@ -48,7 +54,7 @@ TEST_F(NetworkDefaults, AnIterationAllocatesNothingOnceItsBuffersHaveTheirSize) 
     std::array<std::size_t, 120> counts{};
   };
   for (const MethodKind kind : {MethodKind::cubic, MethodKind::adam}) {
-    SolverOptions options = options_for(kind, 120, {.network = true});
+    SolverOptions options = options_for(kind, 120, setup_.envelope);
     options.batch_rule = BatchRuleKind::fixed;
     const auto method = make_method(options, setup_.envelope, {setup_.network.layouts()}, *setup_.kernels);
     Counter counter;

@@ -6,7 +6,7 @@ namespace {
 
 TEST(AlgorithmOne, ThePotentialFallsAtEveryIterationWithTheTheoremsConstants) {
   SyntheticSetup setup(30);
-  SolverOptions options = options_for(MethodKind::cubic_exact, 100);
+  SolverOptions options = options_for(MethodKind::cubic_exact, 100, setup.envelope);
   options.effort.mu = 0.05;
   options.effort.lipschitz1 = 5.42;
   options.lipschitz2 = 2;
@@ -34,7 +34,7 @@ TEST(AlgorithmOne, ThePotentialFallsAtEveryIterationWithTheTheoremsConstants) {
 TEST(PaperCubic, StopsOnTheFirstTwoShortStepsAndShortensItsAscentOnTheWay) {
   for (const MethodKind method : {MethodKind::cubic_exact, MethodKind::cubic_inexact}) {
     SyntheticSetup setup(30);
-    SolverOptions options = options_for(method, 100);
+    SolverOptions options = options_for(method, 100, setup.envelope);
     options.tolerance = 1e-14;
     options.epsilon = 0.3;
     History history;
@@ -52,6 +52,17 @@ TEST(PaperCubic, StopsOnTheFirstTwoShortStepsAndShortensItsAscentOnTheWay) {
     }
     EXPECT_LT(records[n - 1].ascent_steps, records[2].ascent_steps);
   }
+}
+
+TEST(PaperCubic, AStepThatItsSolverCutShortDoesNotStopIt) {
+  SyntheticSetup setup(30);
+  SolverOptions options = options_for(MethodKind::cubic_inexact, 20, setup.envelope);
+  options.subproblem_limit.steps = 2;
+  options.subproblem_rate = 1e-9;
+  History history;
+  EXPECT_EQ(run_method(options, setup.envelope, Eigen::Vector3d(0.1, 0.1, 1), history).status,
+            Status::budget);
+  EXPECT_LT(history.records.back().step_norm, short_step(options));
 }
 
 }  // namespace

@@ -38,7 +38,7 @@ TEST(DistributedOrderedSums, HaveTheBitsOfOneRankAndTheAccuracyOfFloat64) {
 TEST(DistributedCommunicator, AllRanksHearOfTheLastOnesWishToStop) {
   Communicator world = Communicator::world();
   std::atomic<bool> flag = false;
-  world.watch(flag);
+  world.obey(flag);
   std::array<double, 2> values{};
   for (const bool wish : {false, true}) {
     flag = wish && world.rank() == world.size() - 1;

@@ -19,15 +19,16 @@ class AdversarialDerivatives : public testing::TestWithParam<std::tuple<Model, A
   void SetUp() override {
     std::vector<Index> rows(lanes_);
     std::iota(rows.begin(), rows.end(), 0);
-    tile_->load(weights_.data(), rows);
-    for (float& value : tile_->y()) value += static_cast<float>(dice_.real(-0.05, 0.05));
-    value_ = tile_->evaluate()[lanes_ - 1];
+    tile_->load(weights_, rows, nullptr);
+    for (float& value : tile_->y().narrow) value += static_cast<float>(dice_.real(-0.05, 0.05));
+    tile_->evaluate();
+    value_ = tile_->values()[lanes_ - 1];
     point_ = joined(setup_.x, last_lane(tile_->y()));
   }
 
-  Vector last_lane(const Tile& tile) const {
+  Vector last_lane(const Stack& tile) const {
     Vector values(ny_);
-    for (Index i = 0; i < ny_; ++i) values[i] = tile[(i + 1) * lanes_ - 1];
+    for (Index i = 0; i < ny_; ++i) values[i] = tile.narrow[(i + 1) * lanes_ - 1];
     return values;
   }
 
@@ -44,26 +45,25 @@ class AdversarialDerivatives : public testing::TestWithParam<std::tuple<Model, A
     }
   }
 
-  void expect_y_part(const Tile& actual, const std::function<double(const Vector&)>& exact) {
+  void expect_y_part(const Stack& actual, const std::function<double(const Vector&)>& exact) {
     for (int trial = 0; trial < 3; ++trial) {
       const Vector a = dice_.vector(ny_).normalized();
       EXPECT_NEAR(last_lane(actual).dot(a), exact(joined(Vector::Zero(nx_), a)), 2e-6);
     }
   }
 
-  Eigen::VectorXf finished_product() {
-    Eigen::VectorXf first = Eigen::VectorXf::Zero(nx_);
-    Eigen::VectorXf second = first;
-    tile_->take_product_x(LaneValues(4));
-    tile_->add_term(SampleTile::kFirst, {lanes_ - 1, lanes_}, first.data());
-    tile_->add_term(SampleTile::kSecond, {lanes_ - 1, lanes_}, second.data());
-    return (first + second) / 4;
+  Eigen::VectorXf sum_of(const Block::Terms& terms) {
+    Stack sum = setup_.problem.zero_sum();
+    tile_->take(terms, Numbers::Constant(lanes_, 4));
+    tile_->add({lanes_ - 1, lanes_}, sum);
+    tile_->close(sum);
+    return Eigen::VectorXf::Map(sum.narrow.data(), nx_) / 4;
   }
 
-  Tile packed(const Vector& x) {
-    Tile values;
-    setup_.problem.pack(x, values);
-    return values;
+  Point packed(const Vector& x) {
+    Point point;
+    setup_.problem.prepare(span_of(x), point);
+    return point;
   }
 
   auto against(const Vector& v, const Vector& u) {
@@ -73,13 +73,13 @@ class AdversarialDerivatives : public testing::TestWithParam<std::tuple<Model, A
   Dice dice_{5};
   AdversarialSetup setup_{spec(), {.rows = Kernels::kMaxLanes, .penalty = 0.25}};
   Index lanes_ = setup_.kernels->lanes();
-  Index nx_ = setup_.problem.x_size();
-  Index ny_ = setup_.problem.y_size();
-  Tile weights_ = packed(setup_.x);
-  std::unique_ptr<SampleTile> tile_ = setup_.problem.make_tile();
+  Index nx_ = setup_.problem.properties().x_size;
+  Index ny_ = setup_.problem.properties().y_size;
+  Point weights_ = packed(setup_.x);
+  std::unique_ptr<Block> tile_ = setup_.problem.make_block();
   Function f_ =
       reference_objective(spec(), row_of(setup_.shard, lanes_ - 1), setup_.shard.label(lanes_ - 1), 0.25);
-  Tile out_ = Tile(ny_ * lanes_);
+  Stack out_;
   double value_ = 0;
   Vector point_;
 };
@@ -89,29 +89,27 @@ TEST_P(AdversarialDerivatives, ValueAndGradients) {
   const auto exact = [&](const Vector& a) { return slope(f_, point_, a); };
   tile_->gradient_y(out_);
   expect_y_part(out_, exact);
-  Eigen::VectorXf gradient = Eigen::VectorXf::Zero(nx_);
-  tile_->take_gradient_x(LaneValues(4));
-  tile_->add_term(SampleTile::kGradient, {lanes_ - 1, lanes_}, gradient.data());
-  expect_x_part(gradient / 4, exact);
+  expect_x_part(sum_of({.gradient = true}), exact);
 }
 
 TEST_P(AdversarialDerivatives, Blocks11And21) {
   const Vector v = dice_.vector(nx_).normalized().cast<float>().cast<double>();
   const auto exact = against(v, Vector::Zero(ny_));
-  const Tile direction = packed(v);
-  tile_->begin_product(direction.data(), out_);
+  const Point direction = packed(v);
+  const Stack none{Tile(ny_ * lanes_)};
+  tile_->product_21(direction, out_);
   expect_y_part(out_, exact);
-  expect_x_part(finished_product(), exact);
+  // The first goes on from that pass, and the second does without.
+  expect_x_part(sum_of({.v = &direction, .u = &none}), exact);
+  expect_x_part(sum_of({.v = &direction, .u = &none}), exact);
 }
 
 TEST_P(AdversarialDerivatives, Blocks12And22) {
-  const Tile u = dice_.tile(ny_ * lanes_, 2 / std::sqrt(static_cast<float>(ny_)));
+  const Stack u{dice_.tile(ny_ * lanes_, 2 / std::sqrt(static_cast<float>(ny_)))};
   const auto exact = against(Vector::Zero(nx_), last_lane(u));
   tile_->product_22(u, out_);
   expect_y_part(out_, exact);
-  tile_->begin_empty_product();
-  tile_->extend_product(u);
-  expect_x_part(finished_product(), exact);
+  expect_x_part(sum_of({.u = &u}), exact);
 }
 
 INSTANTIATE_TEST_SUITE_P(AllNetworks, AdversarialDerivatives,
@@ -138,7 +136,10 @@ TEST(Attack, IsFortyStepsOnEachSample) {
     std::vector<Index> rows(19);
     std::iota(rows.begin(), rows.end(), 0);
     double total = 0;
-    for (const auto& attacked : setup.problem.attack(setup.x, rows)) total += attacked.value;
+    Point x;
+    setup.problem.prepare(span_of(setup.x), x);
+    for (const auto& attacked : setup.problem.attack(*setup.problem.make_block(), x, rows))
+      total += attacked.value;
     EXPECT_NEAR(total, expected, 1e-4);
   }
 }

@@ -1,6 +1,5 @@
-#include "problems/auc.h"
-
-#include "run/column_statistics.h"
+#include "problems/auc/column_statistics.h"
+#include "problems/auc/oracle.h"
 #include "support/fixtures.h"
 
 namespace cubimax {
@@ -41,16 +40,14 @@ struct AucSetup {
   AucSetup(bool layered, bool sparse)
       : shard(auc_shard(world, sparse)),
         network({Model::mlp, {4}, Activation::softplus, {kAucColumns}, 1, sparse}, *kernels),
-        scorer(layered ? network_scorer(network, shard, 1) : linear_scorer(shard, 1)),
-        problem(*scorer, shard, kShare),
+        problem(layered ? &network : nullptr, shard, kShare, 1),
         envelope(world, sampler_for(world, kAucRows), 0.1, problem, Vector::Zero(1)) {}
 
   Communicator world = Communicator::world();
   std::unique_ptr<Kernels> kernels = simd_kernels();
   Shard shard;
   Network network;
-  std::unique_ptr<Scorer> scorer;
-  AucProblem problem;
+  AucOracle problem;
   SharedEnvelope envelope;
 };
 
@@ -96,6 +93,14 @@ TEST(DistributedAucProblem, MatchesThePublishedFormAndItsDifferences) {
               tolerance);
     EXPECT_NEAR(setup.envelope.change(x + v / 4, kAllAucRows, kFullEffort).mean,
                 published_phi(x + v / 4, layered) - gradient.phi, tolerance);
+    // f is quadratic in y, and bilinear in y and a linear score. So each coupling makes up for a whole
+    // ascent.
+    if (layered) continue;
+    const Effort follows{.coupling = Coupling::follow_ridge};
+    EXPECT_LT(relative_gap(setup.envelope.gradient(x + v, kAllAucRows, follows).g, gradient_at(x + v)),
+              tolerance);
+    const Effort corrects{.coupling = Coupling::total_derivative};
+    EXPECT_LT(relative_gap(setup.envelope.gradient(x, kAllAucRows, corrects).g, gradient.g), tolerance);
   }
 }
 

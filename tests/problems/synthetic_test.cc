@@ -32,17 +32,28 @@ TEST(SyntheticProblem, MatchesTheFormulaAndItsFiniteDifferences) {
   for (const double x3 : {-0.9, -0.55, -0.3, -0.04, 0.07, 0.2, 0.58, 1.3}) {
     Vector point = dice.vector(5);
     point[2] = x3;
-    const Vector x = point.head(3);
-    const Vector y = point.tail(2);
-    EXPECT_NEAR(setup.problem.value(x, y, rows), f(point.cast<long double>()), 1e-13);
-    Vector gradient = Vector::Zero(5);
-    setup.problem.add_gradient(x, y, rows, gradient);
-    EXPECT_LT(relative_gap(gradient, numeric_gradient(f, point)), 1e-9);
+    const Stack y{.wide = point.tail(2)};
+    const std::unique_ptr<Block> block = setup.problem.make_block();
+    const Point x{span_of(point).first(3)};
+    block->load(x, rows, &y);
+    block->evaluate();
+    const auto sum_of = [&](const Block::Terms& terms) {
+      Stack sum = setup.problem.zero_sum();
+      block->take(terms, Numbers::Ones(4));
+      block->add({0, 4}, sum);
+      return sum.wide;
+    };
+    EXPECT_NEAR(block->values().sum(), f(point.cast<long double>()), 1e-13);
+    EXPECT_LT(relative_gap(sum_of({.gradient = true}), numeric_gradient(f, point)), 1e-9);
     Matrix hessian(5, 5);
     for (Index k = 0; k < 5; ++k) {
-      Vector column = Vector::Zero(5);
-      setup.problem.add_hessian_product(x, y, rows, Vector::Unit(5, k), column);
-      hessian.col(k) = column;
+      const Vector axis = Vector::Unit(5, k);
+      const Point v{span_of(axis).first(3)};
+      const Stack u{.wide = axis.tail(2)};
+      hessian.col(k) = sum_of({.v = &v, .u = &u});
+      Stack part;
+      k < 3 ? block->product_21(v, part) : block->product_22(u, part);
+      EXPECT_EQ(part.wide, hessian.col(k).tail(2));
     }
     EXPECT_LT(relative_gap(hessian, numeric_hessian(f, point)), 1e-6);
   }

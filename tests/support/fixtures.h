@@ -9,11 +9,13 @@
 
 #include "envelope/per_sample_envelope.h"
 #include "envelope/shared_envelope.h"
-#include "problems/adversarial.h"
-#include "problems/synthetic.h"
+#include "problems/adversarial/oracle.h"
+#include "problems/synthetic/oracle.h"
 #include "subproblem/cubic_model.h"
 
 namespace cubimax {
+
+constexpr Effort kFullEffort = {{40, 1e-6}, {40, 1e-5}};
 
 /// Seeded values for property tests.
 class Dice {
@@ -90,7 +92,7 @@ struct SyntheticSetup {
 
   Communicator communicator;
   Shard shard;
-  SyntheticProblem problem;
+  SyntheticOracle problem;
   SharedEnvelope envelope;
 };
 
@@ -120,7 +122,7 @@ struct AdversarialSetup {
   std::unique_ptr<Kernels> kernels;
   Network network;
   Shard shard;
-  AdversarialProblem problem;
+  AdversarialOracle problem;
   PerSampleEnvelope envelope;
   Vector x;
 };

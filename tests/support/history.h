@@ -22,9 +22,8 @@ inline Outcome run_method(const SolverOptions& options, Envelope& envelope, cons
   return minimize(options, envelope, *method, x, observers);
 }
 
-inline SolverOptions options_for(MethodKind method, Index iterations, Choices choices = {}) {
-  choices.method = method;
-  SolverOptions options = default_solver_options(choices);
+inline SolverOptions options_for(MethodKind method, Index iterations, const Envelope& envelope) {
+  SolverOptions options = default_solver_options({method}, envelope.properties());
   options.budget.iterations = iterations;
   return options;
 }

@@ -1,13 +1,14 @@
 #pragma once
 
-#include "support/fixtures.h"
+#include "support/joint_problem.h"
 
 namespace cubimax {
 
-/// f_i = c_i (pᵀHp/2 + bᵀp) for p = (x, y), with c_i = 1 + i · `slope` and a random H, concave in y.
-class QuadraticProblem final : public SharedProblem {
+/// f_i = c_i (pᵀHp/2 + bᵀp) for p = (x, y), with c_i = 1 + i · `growth` and a random H, concave in y.
+class QuadraticProblem : public JointProblem {
  public:
-  QuadraticProblem(unsigned seed, Index nx, Index ny, double slope = 0) : nx_(nx), ny_(ny), slope_(slope) {
+  QuadraticProblem(unsigned seed, Index nx, Index ny, double growth = 0, bool own_y = false)
+      : JointProblem(nx, ny, own_y), slope_(growth) {
     Dice dice(seed);
     const Matrix raw = dice.vector((nx + ny) * (nx + ny)).reshaped(nx + ny, nx + ny);
     hessian = (raw + raw.transpose()) / 2;
@@ -15,18 +16,14 @@ class QuadraticProblem final : public SharedProblem {
     linear = dice.vector(nx + ny);
   }
 
-  Index x_size() const override { return nx_; }
-  Index y_size() const override { return ny_; }
-  double value(const Vector& x, const Vector& y, Rows rows) const override {
-    return weight(rows) * point(x, y).dot(hessian * point(x, y) / 2 + linear);
+  double value(const Vector& p, Index row) const override {
+    return weight({&row, 1}) * p.dot(hessian * p / 2 + linear);
   }
-  double add_gradient(const Vector& x, const Vector& y, Rows rows, Vector& sum) const override {
-    sum += weight(rows) * gradient(x, y);
-    return value(x, y, rows);
+  Vector slope(const Vector& p, Index row) const override {
+    return weight({&row, 1}) * (hessian * p + linear);
   }
-  void add_hessian_product(const Vector& /*x*/, const Vector& /*y*/, Rows rows, const Vector& direction,
-                           Vector& sum) const override {
-    sum += weight(rows) * hessian * direction;
+  Vector bend(const Vector& /*p*/, Index row, const Vector& direction) const override {
+    return weight({&row, 1}) * hessian * direction;
   }
 
   double weight(Rows rows) const {
@@ -51,23 +48,16 @@ class QuadraticProblem final : public SharedProblem {
  private:
   Vector point(const Vector& x, const Vector& y) const { return (Vector(nx_ + ny_) << x, y).finished(); }
 
-  Index nx_;
-  Index ny_;
   double slope_;
 };
 
-struct QuadraticSetup {
+struct QuadraticSetup : ProblemSetup<QuadraticProblem> {
   static constexpr Index kRows = 40;
   static constexpr Draw kAll{Purpose::gradient_batch, 1, kRows};
 
-  QuadraticSetup(unsigned seed, Index nx, Index ny, double slope = 0)
-      : problem(seed, nx, ny, slope),
-        envelope(alone, sampler_for(alone, kRows), 0, problem, Vector::Zero(ny)),
-        x(Dice(seed + 99).vector(nx)) {}
+  QuadraticSetup(unsigned seed, Index nx, Index ny, double growth = 0)
+      : ProblemSetup({seed, nx, ny, growth}, kRows), x(Dice(seed + 99).vector(nx)) {}
 
-  Communicator alone = Communicator::self();
-  QuadraticProblem problem;
-  SharedEnvelope envelope;
   Vector x;
 };
 

@@ -18,6 +18,8 @@
 namespace cubimax {
 namespace {
 
+constexpr double kRoundSeconds = 0.25;
+
 /// Calls `send(data, count)` on pieces whose size fits MPI's int.
 template <class T, class Send>
 void in_pieces(std::span<T> values, Send send) {
@@ -139,25 +141,66 @@ void Communicator::on_root(const std::function<void()>& work) {
   });
 }
 
+Communicator::Flags Communicator::add_round(std::span<double> values, const Flags& own) {
+  // Each is above any sum of those before it, over up to 2^17 ranks. Only rank 0 halts.
+  constexpr Index kHalted = 1;
+  constexpr Index kStopping = 2;
+  constexpr Index kUnfinished = kStopping << 17U;
+  constexpr Index kFailed = kUnfinished << 17U;
+  values.back() = static_cast<double>((own.halted ? kHalted : 0) + (is_flagged() ? kStopping : 0) +
+                                      (own.unfinished ? kUnfinished : 0) + (own.failed ? kFailed : 0));
+  const ScopedTimer timer(seconds_);
+  if (measures_waiting_) {
+    const ScopedTimer waiting(waited_);
+    MPI_Barrier(mpi(handle_));
+  }
+  in_pieces(values, [&](double* data, int count) {
+    MPI_Allreduce(MPI_IN_PLACE, data, count, MPI_DOUBLE, MPI_SUM, mpi(handle_));
+  });
+  const auto all = static_cast<Index>(values.back());
+  stop_requested_ = all % kUnfinished >= kStopping;
+  return {all >= kFailed, all % kStopping == kHalted, all % kFailed >= kUnfinished};
+}
+
+// A rank that is still at work joins the others' allreduce now and then, only to exchange the flags. Those
+// that have finished then send their values again, so the result doesn't depend on the timing.
+void Communicator::poll(double share) {
+  if (open_sum_ == 0) return;
+  if (must_halt()) throw Halted();
+  if (is_root()) watch_.report(share);
+  if (size_ == 1 || is_simulated() || clock_seconds() < next_round_) return;
+  spare_.assign(open_sum_, 0);
+  const Flags all = add_round(spare_, {.unfinished = true});
+  next_round_ = clock_seconds() + kRoundSeconds;
+  if (all.halted || all.failed) throw Halted();
+}
+
 void Communicator::sum(std::span<double> values, const std::function<void()>& work) {
-  const std::optional<Error> error = attempt(work);
-  constexpr double kFailed = 0x1p32;  // above any count of ranks that want to stop
-  values.back() = (error ? kFailed : 0) + (is_flagged() ? 1 : 0);
-  {
-    const ScopedTimer timer(seconds_);
-    if (measures_waiting_) {
-      const ScopedTimer waiting(waited_);
-      MPI_Barrier(mpi(handle_));
-    }
-    in_pieces(values, [&](double* data, int count) {
-      MPI_Allreduce(MPI_IN_PLACE, data, count, MPI_DOUBLE, MPI_SUM, mpi(handle_));
+  std::optional<Error> error;
+  bool cut_short = false;
+  open_sum_ = values.size();
+  next_round_ = clock_seconds() + kRoundSeconds;
+  try {
+    work();
+  } catch (const Halted&) {
+    cut_short = true;
+  } catch (const std::exception&) {
+    error = current_error();
+  }
+  open_sum_ = 0;
+  const bool may_repeat = size_ > 1 && !is_simulated();
+  if (may_repeat) spare_.assign(values.begin(), values.end());
+  Flags all = add_round(values, {error.has_value(), cut_short && is_root()});
+  while (all.unfinished) {
+    std::ranges::copy(spare_, values.begin());
+    all = add_round(values, {error.has_value(), is_root() && (all.halted || must_halt())});
+  }
+  if (all.failed) {
+    agree([&] {
+      if (error) throw Error(*error);
     });
   }
-  stop_requested_ = std::fmod(values.back(), kFailed) > 0;
-  if (values.back() < kFailed) return;
-  agree([&] {
-    if (error) throw Error(*error);
-  });
+  if (all.halted) throw Halted();
 }
 
 void Communicator::maximum(std::span<double> values) {

@@ -1,0 +1,306 @@
+#include "config/bindings.h"
+
+namespace cubimax {
+namespace {
+
+std::vector<std::string> method_names() {
+  return {"cubic", "cubic-exact", "cubic-inexact", "cubic-stochastic", "gda", "adam", "tgda", "fr", "gdn",
+          "cn",    "mcn",         "imcn"};
+}
+
+Scope for_methods(const std::vector<MethodKind>& methods) {
+  std::vector<std::string> names;
+  names.reserve(methods.size());
+  for (const MethodKind method : methods) names.push_back(method_names()[static_cast<std::size_t>(method)]);
+  return {"--method " + join(names, ", "),
+          [=](const RunOptions& o) { return std::ranges::count(methods, o.solver.method) > 0; }};
+}
+
+Scope for_problems(std::string needs, std::function<bool(const Properties&)> holds) {
+  return {.needs = std::move(needs), .problem = std::move(holds)};
+}
+
+bool has_shared_y(const Properties& problem) { return !problem.y_per_sample; }
+
+std::vector<OptionSpec> problem_options() {
+  const Scope shared_y = for_problems("a problem with a shared y", has_shared_y);
+  const std::string group = kProblemGroup;
+  return {
+      {group, "data", path(FIELD(data), "DATA.h5"), "The data set (required)"},
+      {group, "output", path(FIELD(output), "RUN"), "The folder for the results (required)"},
+      {group, "train-samples", number(FIELD(train_samples), "N", kPositiveCount),
+       "Use the first N training rows"},
+      {group, "l2", number(FIELD(l2), "X", kNonNegative),
+       "Weight decay: adds l2/2 times the squared norm of x, or of a model's weights"},
+      {group, "x0", number(FIELD(x0), "A,B,C", kAnyNumber), "The start; by default the problem's own"},
+      {group, "y0", number(FIELD(y0), "A,B", kAnyNumber), "The start of a shared y; by default 0", shared_y},
+      {group, "seed", number(FIELD(solver.seed), "N", kCount), "The seed of every random choice"},
+  };
+}
+
+std::vector<OptionSpec> reading_options() {
+  const std::string group = kReadingGroup;
+  return {
+      {group, "features", path(FIELD(reading.paths.train.features), "PATH"),
+       "The array of training features, where the file doesn't make it plain"},
+      {group, "labels", path(FIELD(reading.paths.train.labels), "PATH"), "The same for their labels"},
+      {group, "test-features", path(FIELD(reading.paths.test.features), "PATH"),
+       "The same for the test features"},
+      {group, "test-labels", path(FIELD(reading.paths.test.labels), "PATH"), "The same for their labels"},
+      {group, "feature-scale", number(FIELD(reading.scale), "F", kNonZero),
+       "The factor on the features, in place of the file's own"},
+      {group, "memory", byte_size(FIELD(reading.memory)),
+       "The data that a rank holds, such as 512M; a larger shard is streamed. By default half of the rank's "
+       "share of the job's memory"},
+      {group, "io", choice(FIELD(reading.driver), {"independent", "mpi-io"}), "How ranks read the features"},
+  };
+}
+
+std::vector<OptionSpec> stopping_options() {
+  const std::string group = "Stopping (without a budget: 20 epochs for a network, else 100000 iterations)";
+  return {
+      {group, "tolerance", number(FIELD(solver.tolerance), "E", kNonNegative),
+       "Converged means a gradient norm of at most E and no curvature below -sqrt(E), on all the data"},
+      {group, "max-iterations", number(FIELD(solver.budget.iterations), "N", kCount),
+       "A budget of iterations; 0 evaluates the start"},
+      {group, "max-seconds", number(FIELD(solver.budget.seconds), "S", kPositive),
+       "A budget of time, without loading and evaluation"},
+      {group, "max-epochs", number(FIELD(solver.budget.epochs), "E", kPositive),
+       "A budget of rows in gradient batches, in multiples of all rows"},
+  };
+}
+
+Scope cubic_methods() {
+  using enum MethodKind;
+  return for_methods({cubic, cubic_exact, cubic_inexact, cubic_stochastic, mcn, imcn});
+}
+
+Scope hessian_methods() {
+  return {"a cubic method or cn",
+          [](const RunOptions& o) { return cubic_methods().holds(o) || o.solver.method == MethodKind::cn; }};
+}
+
+Scope for_subproblems(const std::string& names, const std::vector<SubproblemKind>& kinds) {
+  return {"--subproblem " + names, [=](const RunOptions& o) {
+            return cubic_methods().holds(o) && std::ranges::count(kinds, o.solver.subproblem) > 0;
+          }};
+}
+
+Scope descending_subproblems() {
+  return for_subproblems("gda or chebyshev", {SubproblemKind::gda, SubproblemKind::chebyshev});
+}
+
+Scope first_order_ascent() {
+  return {"an --ascent other than newton",
+          [](const RunOptions& o) { return o.solver.effort.ascent_kind != AscentKind::newton; }};
+}
+
+std::vector<OptionSpec> method_options() {
+  using enum MethodKind;
+  const Scope stepping = for_methods({gda, adam, tgda, fr, gdn});
+  const std::string group =
+      "The method (here and below, defaults that aren't shown depend on it and on the problem)";
+  return {
+      {group, "method", choice(FIELD(solver.method), method_names()), "The rule for the step in x"},
+      {group, "sampling", choice(FIELD(solver.sampling), {"stratified", "replacement"}),
+       "How a batch is drawn"},
+      {.group = group,
+       .name = "batch-rule",
+       .binding = choice(FIELD(solver.batch_rule), {"variance", "theorem", "fixed"}),
+       .help = "How batch sizes are chosen",
+       .choice_scopes = {{"theorem",
+                          {"a method with cubic steps, whose length it follows", cubic_methods().run}}}},
+      {group, "batch", batch_size(FIELD(solver.batch)),
+       "The gradient batch over all ranks, or all; its least size unless the rule is fixed"},
+      {group, "hessian-batch", batch_size(FIELD(solver.hessian_batch)), "The same for the Hessian batch",
+       hessian_methods()},
+      {group,
+       "hessian-every",
+       number(FIELD(solver.hessian_every), "N", kCount),
+       "The most iterations from one Hessian batch to the next; 0 for none until polishing",
+       {"--method cubic with one Lanczos step",
+        [](const RunOptions& o) { return o.solver.method == cubic && has_line_steps(o.solver); }}},
+      {.group = group,
+       .name = "thinning",
+       .binding = number(FIELD(solver.thinning), "X", kNonNegative),
+       .help =
+           "Work on a sample only now and then if its error is below X times the typical one; 0 for on all",
+       .scope =
+           for_problems("a problem that can tell easy samples from hard ones", &Properties::has_importance),
+       .off = "0",
+       .yields = true},
+      {group, "eta", number(FIELD(solver.eta), "X", kPositive),
+       "The eta of the cubic term |s|^3/(6 eta), which only cubic adapts", cubic_methods()},
+      {.group = group,
+       .name = "metric",
+       .binding = choice(FIELD(solver.metric), {"euclidean", "kronecker", "columns"}),
+       .help = "How a step's length is measured",
+       .scope = for_methods({cubic}),
+       .choice_scopes = {{"kronecker", for_problems("a network's layers", &Properties::network)},
+                         {"columns", for_problems("a problem that measures the scales of its columns",
+                                                  &Properties::scaled_columns)}}},
+      {group, "momentum", number(FIELD(solver.momentum), "X", kFraction),
+       "The decay of the running mean of gradients", for_methods({cubic, adam})},
+      {group, "averaging", number(FIELD(solver.averaging), "P", kNonNegative),
+       "Return a mean of about the last 1/P of the iterates; 0 for the last one", for_methods({cubic, adam})},
+      {group, "learning-rate", number(FIELD(solver.learning_rate), "X", kPositive),
+       "The first step size in x", stepping},
+      {group, "decay", choice(FIELD(solver.decay), {"cosine", "none"}), "How it falls over the budget",
+       stepping},
+      {group, "damping", number(FIELD(solver.damping), "X", kNonNegative),
+       "Shifts the Hessian by X times the root of the gradient norm", for_methods({cn})},
+  };
+}
+
+std::vector<OptionSpec> ascent_options() {
+  const Scope sampled{
+      "--ascent stochastic on a shared y",
+      [](const RunOptions& o) { return o.solver.effort.ascent_kind == AscentKind::stochastic; },
+      has_shared_y};
+  const Scope iterative{
+      "--subproblem gda or chebyshev, and the solves with a sample's own H22", [](const RunOptions& o) {
+        const bool solves = !for_methods({MethodKind::gda, MethodKind::adam, MethodKind::gdn}).holds(o) ||
+                            !first_order_ascent().holds(o);
+        return descending_subproblems().holds(o) || (o.solver.problem.y_per_sample && solves);
+      }};
+  const std::string group = "The inner problems";
+  return {
+      {group, "ascent",
+       choice(FIELD(solver.effort.ascent_kind), {"gradient", "nesterov", "stochastic", "newton"}),
+       "The ascent on y"},
+      {group, "ascent-steps", number(FIELD(solver.effort.ascent.steps), "N", kPositiveCount),
+       "Its most steps"},
+      {group, "ascent-tolerance", number(FIELD(solver.effort.ascent.tolerance), "E", kFraction),
+       "It ends when its residual has fallen by this factor"},
+      {group, "ascent-rate", number(FIELD(solver.effort.ascent_rate), "X", kPositive),
+       "Its step size; by default 1/L1", first_order_ascent()},
+      {group, "ascent-batch", number(FIELD(solver.effort.ascent_batch), "N", kPositiveCount),
+       "The samples in one of its steps", sampled},
+      {.group = group,
+       .name = "inner-steps",
+       .binding = number(FIELD(solver.effort.solve.steps), "N", kPositiveCount),
+       .help = "The most steps of an iterative solve with H22",
+       .effect = iterative},
+      {.group = group,
+       .name = "inner-tolerance",
+       .binding = number(FIELD(solver.effort.solve.tolerance), "E", kFraction),
+       .help = "It ends when its residual has fallen by this factor",
+       .effect = iterative},
+      {group, "inner-rate", number(FIELD(solver.effort.inverse_rate), "X", kPositive),
+       "Its step size in Algorithm 2; by default 1/L1", for_subproblems("gda", {SubproblemKind::gda})},
+  };
+}
+
+std::vector<OptionSpec> subproblem_table() {
+  const Scope descending = descending_subproblems();
+  const std::string group = "The cubic subproblem";
+  return {
+      {group, "subproblem", choice(FIELD(solver.subproblem), {"lanczos", "dense", "gda", "chebyshev", "cg"}),
+       fmt::format("Its solver (dense takes up to {} variables)", kLargestDense), cubic_methods()},
+      {group, "subproblem-steps", number(FIELD(solver.subproblem_limit.steps), "N", kPositiveCount),
+       "The most steps of its solver", hessian_methods()},
+      {.group = group,
+       .name = "polishing-steps",
+       .binding = number(FIELD(solver.polishing_steps), "N", kPositiveCount),
+       .help = "The same while polishing; by default a --subproblem-steps above 1, if that is given",
+       .scope = for_methods({MethodKind::cubic}),
+       .yields = true},
+      {group, "subproblem-tolerance", number(FIELD(solver.subproblem_limit.tolerance), "E", kFraction),
+       "They end when the model's gradient has fallen by this factor", hessian_methods()},
+      {group, "subproblem-rate", number(FIELD(solver.subproblem_rate), "X", kPositive),
+       "The descent's step size; by default from the measured curvature", descending},
+      {group, "perturbation", number(FIELD(solver.perturbation), "X", kNonNegative),
+       "The length of Algorithm 2's random vector; by default a tenth of the tolerance", descending},
+  };
+}
+
+std::vector<OptionSpec> constant_options() {
+  const Scope theorem{"--batch-rule theorem",
+                      [](const RunOptions& o) { return o.solver.batch_rule == BatchRuleKind::theorem; }};
+  const Scope bounded{"first-order ascents, --subproblem gda and chebyshev, and the theorems' rules",
+                      [=](const RunOptions& o) {
+                        return first_order_ascent().holds(o) || descending_subproblems().holds(o) ||
+                               theorem.holds(o) || o.solver.lipschitz2;
+                      }};
+  const std::string group = "The paper's constants (estimated when they aren't given)";
+  return {
+      {.group = group,
+       .name = "mu",
+       .binding = number(FIELD(solver.effort.mu), "X", kPositive),
+       .help = "The strong concavity of f in y",
+       .effect = bounded},
+      {group, "lipschitz0", number(FIELD(solver.lipschitz0), "X", kPositive),
+       "L0, a bound on a sample's gradient in x", theorem},
+      {.group = group,
+       .name = "lipschitz1",
+       .binding = number(FIELD(solver.effort.lipschitz1), "X", kPositive),
+       .help = "L1, the Lipschitz constant of f's gradient",
+       .effect = bounded},
+      {group, "lipschitz2", number(FIELD(solver.lipschitz2), "X", kPositive),
+       "L2, that of f's Hessian; with --mu and --lipschitz1 it sets the theorem's eta", cubic_methods()},
+      {.group = group,
+       .name = "epsilon",
+       .binding = number(FIELD(solver.epsilon), "X", kNonNegative),
+       .help = "The goal of the stop rules and the theorem's batches; by default sqrt(tolerance)",
+       .scope = cubic_methods(),
+       .effect = {"the stop rules of the other cubic methods, and --batch-rule theorem",
+                  [=](const RunOptions& o) {
+                    return o.solver.method != MethodKind::cubic || theorem.holds(o);
+                  }}},
+      {group, "delta", number(FIELD(solver.delta), "X", kProbability),
+       "The chance that a batch misses its accuracy", theorem},
+  };
+}
+
+std::vector<OptionSpec> cluster_options() {
+  constexpr Domain kBlocks{"a whole number from 1 to 65536",
+                           [](double count) { return count >= 1 && count <= 65536; }};
+  const std::string group = "On a cluster";
+  return {
+      {group, "checkpoint-every", number(FIELD(checkpoint_every), "S", kNonNegative),
+       "Seconds between checkpoints"},
+      {group, "resume", flag(FIELD(resume), false),
+       "Go on from RUN's checkpoint if it has one, else start. Options that aren't given are the run's own"},
+      {group, "reproducible", flag(FIELD(reproducible)),
+       "The same bits at every rank count, and through any kill"},
+      {group,
+       "reproducible-blocks",
+       number(FIELD(reproducible_blocks), "N", kBlocks),
+       "The parts that the rows are cut into; best a multiple of every rank count that you will use",
+       {"--reproducible", [](const RunOptions& o) { return o.reproducible; }}},
+      {group, "timing", number(FIELD(timing), "N", kPositiveCount),
+       "Only time the iterations after the first N, as `scale` does: run to the budget, and evaluate "
+       "nothing"},
+  };
+}
+
+std::vector<OptionSpec> evaluation_options() {
+  const Scope evaluating{"--evaluate-every",
+                         [](const RunOptions& o) { return o.evaluate_every.has_value(); }};
+  const std::string group = "Evaluation";
+  return {
+      {.group = group,
+       .name = "final-samples",
+       .binding = number(FIELD(final_samples), "N", kCount),
+       .help = "The final figures use at most N training and N test rows; 0 skips them. By default all test "
+               "rows, and 10000 training rows or, after convergence, all",
+       .yields = true},
+      {group, "evaluate-every", interval(FIELD(evaluate_every)),
+       "Write test figures to evaluations.csv every N iterations or S seconds, outside the solve's clock"},
+      {group, "evaluate-samples", number(FIELD(evaluate_samples), "N", kPositiveCount),
+       "Use a stratified sample of N rows for them; by default all", evaluating},
+  };
+}
+
+}  // namespace
+
+std::vector<OptionSpec> common_options() {
+  std::vector<OptionSpec> all;
+  for (const auto& part :
+       {problem_options(), reading_options(), stopping_options(), cluster_options(), evaluation_options(),
+        method_options(), ascent_options(), subproblem_table(), constant_options()})
+    all.insert(all.end(), part.begin(), part.end());
+  return all;
+}
+
+}  // namespace cubimax

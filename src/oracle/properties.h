@@ -1,0 +1,38 @@
+#pragma once
+
+#include <limits>
+
+#include "base/index.h"
+
+namespace cubimax {
+
+/// What a problem states about itself. Envelopes, methods and defaults read this, and never its name.
+struct Properties {
+  Index x_size = 0;     ///< 0 until the data is known.
+  Index y_size = 0;     ///< Of the shared y, or of one sample's
+  Index undecayed = 0;  ///< The last entries of x, which weight decay spares
+  bool y_per_sample = false;
+
+  bool smooth = true;             ///< f has continuous second derivatives.
+  bool concave = true;            ///< f is meant to be strongly concave in y, so a lack of that is an error.
+  double concavity = 0;           ///< The c for which H22 ≈ −cI, or 0 if there is none.
+  bool quadratic_in_y = false;    ///< H22 = −cI exactly.
+  bool convex_quadratic = false;  ///< Φ is, so its curvature needs no test.
+
+  bool network = false;         ///< x is made of layers.
+  bool scaled_columns = false;  ///< It can measure x as if the data's columns were standardised.
+  bool has_importance = false;  ///< It has a cheap measure of a sample's weight.
+  double rare_share = 0;        ///< That of the rows which every batch needs some of, if there are such.
+  /// A change of one f_i that is large whatever the data, such as 1 for a cross-entropy. 0 if there is none.
+  double unit = 0;
+
+  double precision = 8 * std::numeric_limits<double>::epsilon();  ///< Of f_i, relative
+  Index block_size = 1;                                           ///< The most samples in one Block
+  Index least_group = 1;  ///< The fewest rows whose work outweighs a few passes over x
+
+  bool is_single_precision() const { return precision > 1e-9; }
+  /// Whether plain gradient steps are nearly Newton's for each sample's y.
+  bool has_easy_ascent() const { return y_per_sample && concavity > 0; }
+};
+
+}  // namespace cubimax

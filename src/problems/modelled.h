@@ -1,0 +1,35 @@
+#pragma once
+
+#include "models/network.h"
+#include "problems/task.h"
+
+// What the problems share whose x is a model of the features.
+
+namespace cubimax {
+
+struct ModelOptions {
+  Model model = Model::linear;
+  std::vector<Index> hidden = {128, 64};
+  Activation activation = Activation::relu;
+
+  bool is_smooth() const { return cubimax::is_smooth(model, activation); }
+};
+
+/// A problem with classes, and the options --model, --hidden and --activation.
+class ModelledProblem : public ProblemType {
+ public:
+  Labels labels() const override { return Labels::classes; }
+  std::vector<OptionSpec> options() const override;
+  void set_defaults(RunOptions& options, const std::vector<Index>& shape) const override {
+    if (shape.size() > 1) options.part<ModelOptions>().model = Model::cnn;
+  }
+  bool needs_channels_first(const RunOptions& options) const override {
+    return options.part<ModelOptions>().model == Model::cnn;
+  }
+};
+
+/// The options' network with that many outputs on the split's rows, or an error that names the file.
+Network make_network(const TaskInput& input, Index outputs, bool sparse);
+std::vector<NamedTensor> tensors_of(const Network& network);
+
+}  // namespace cubimax

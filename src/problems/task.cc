@@ -1,0 +1,71 @@
+#include "problems/task.h"
+
+#include "envelope/per_sample_envelope.h"
+#include "envelope/shared_envelope.h"
+
+namespace cubimax {
+
+Task::Task(const TaskInput& input, Shard shard)
+    : communicator_(input.communicator),
+      shard_(std::move(shard)),
+      sampler_(Partition(shard_.total_rows, communicator_.size(), input.options.fixed_blocks()),
+               communicator_.rank(), input.options.solver.seed, input.options.solver.sampling,
+               shard_.stream.get()),
+      l2_(input.options.l2),
+      y0_(input.options.y0) {}
+
+std::unique_ptr<DistributedEnvelope> Task::new_envelope() const {
+  constexpr Index kCache = PerSampleEnvelope::kCacheBytes;
+  if (!oracle().properties().y_per_sample) {
+    return std::make_unique<SharedEnvelope>(communicator_, sampler_, l2_, oracle(), shared_start());
+  }
+  return std::make_unique<PerSampleEnvelope>(communicator_, sampler_, l2_, oracle(), kCache,
+                                             std::max(spare_bytes_, kCache / 2));
+}
+
+Vector Task::start(const std::vector<double>& x0) const {
+  const Index size = oracle().properties().x_size;
+  if (x0.empty()) return own_start();
+  if (std::ssize(x0) == size) return to_vector(x0);
+  throw input_error("--x0 has {} entries, and this problem's x has {}. Give that many.", x0.size(), size);
+}
+
+Vector Task::shared_start() const {
+  const Index size = oracle().properties().y_size;
+  if (y0_.empty()) return Vector::Zero(size);
+  if (std::ssize(y0_) == size) return to_vector(y0_);
+  throw input_error("--y0 has {} entries, and this problem's y has {}. Give that many.", y0_.size(), size);
+}
+
+Scores Task::score(const Vector& x, Index samples) {
+  return {
+      {"phi", new_envelope()->gradient(x, reported(samples), thorough_effort(oracle().properties())).phi}};
+}
+
+std::unique_ptr<Predictor> ProblemType::make_predictor(const TaskInput& input, const Shard& /*shard*/,
+                                                       const Vector& /*x*/) const {
+  throw input_error("{}: the {} problem has no classes to predict. Name a run with a model.",
+                    input.options.output, name());
+}
+
+Classes classes_for(const RunOptions& options, DataSet& data) {
+  return options.problem->labels() == Labels::classes ? data.classes() : Classes();
+}
+
+Selection select_rows(const RunOptions& options, const DataSet& data, const std::string& split,
+                      const Classes& classes) {
+  const Index rows = data.split(split).rows;
+  const Index wanted = split == "train" ? options.train_samples.value_or(rows) : rows;
+  if (wanted <= rows) return {split, wanted, classes, options.problem->labels() == Labels::numbers};
+  throw input_error("--train-samples is {}, and {} has {} training rows. Ask for at most that many.", wanted,
+                    data.name(), rows);
+}
+
+void require_variables(const TaskInput& input, const Vector& x, Index size) {
+  if (x.size() == size) return;
+  throw input_error(
+      "{}: its result.h5 has {} variables, and the model in config.ini has {}. Restore the run's own files.",
+      input.options.output, x.size(), size);
+}
+
+}  // namespace cubimax

@@ -1,0 +1,47 @@
+#include "run/assess.h"
+
+#include "envelope/coordinator.h"
+#include "kernels/denormals.h"
+
+namespace cubimax {
+namespace {
+
+Conditions certify_task(Communicator& communicator, Task& task, const SolverOptions& options, const Vector& x,
+                        const CertifyRequest& request) {
+  const FlushDenormals flush;
+  Conditions conditions;
+  coordinate(communicator, task.envelope(), [&](Envelope& envelope) {
+    if (x.size() != envelope.size())
+      throw input_error("x has {} entries, and this problem's has {}. Give that many.", x.size(),
+                        envelope.size());
+    const Stopwatch clock;
+    const ScopedValue deadline(envelope.watch().is_over,
+                               [&] { return request.seconds && clock.seconds() >= *request.seconds; });
+    conditions = certify(envelope, x, task.reported(request.samples.value_or(kAllRows)).size,
+                         request.tolerance.value_or(options.tolerance), request.steps, options.seed);
+  });
+  communicator.broadcast(std::span(&conditions, 1));
+  return conditions;
+}
+
+}  // namespace
+
+Scores evaluate(const FinishedRun& run, Index samples) {
+  const FlushDenormals flush;
+  const std::unique_ptr<Task> task = run.make_task();
+  const ScopedValue stage(run.communicator.watch().stage, "Evaluating");
+  return samples > 0 ? task->score(run.x, samples) : Scores();
+}
+
+Conditions certify(const FinishedRun& run, const CertifyRequest& request) {
+  return certify_task(run.communicator, *run.make_task(), run.options.solver, run.x, request);
+}
+
+Conditions certify(Communicator& communicator, const Job& job, const Vector& x,
+                   const CertifyRequest& request) {
+  const OpenData open(communicator, job);
+  return certify_task(communicator, *open.make_task(communicator, open.train, open.memory),
+                      open.options.solver, x, request);
+}
+
+}  // namespace cubimax
