@@ -168,6 +168,16 @@ const char* palette_colour(std::size_t index) {
   return kPalette[index % kColours];
 }
 
+bool has_curve(const Chart& chart) {
+  return std::ranges::any_of(chart.series, [](const Series& series) {
+    std::vector<double> places;
+    for (std::size_t i = 0; i < series.values.size(); ++i) {
+      if (std::isfinite(series.values[i])) places.push_back(series.positions.front()[i]);
+    }
+    return !places.empty() && places.front() != places.back();
+  });
+}
+
 std::string draw_chart(const Chart& chart) {
   const double width = kLeft + static_cast<double>(chart.position_labels.size()) * (kPanelWidth + kPanelGap);
   double top = 32;

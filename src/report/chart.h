@@ -26,6 +26,9 @@ struct Chart {
       false;  ///< A few measurements of a ratio: its axis starts at 0, or both are logarithmic.
 };
 
+/// Whether some series has finite values at two places on the first panel's axis, and so draws a line.
+bool has_curve(const Chart& chart);
+
 /// An SVG image that stands alone. An axis is logarithmic where its values span a wide range. Long series are
 /// averaged in bins of about a pixel, and values that aren't finite are left out.
 std::string draw_chart(const Chart& chart);

@@ -40,6 +40,14 @@ std::string number_cell(double value, int digits) {
   return std::isfinite(value) ? fmt::format("<td>{:.{}g}</td>", value, digits) : "<td>–</td>";
 }
 
+/// Why a run's row of results has gaps, or nothing.
+std::string note_on(const RunRecord& run) {
+  if (run.status == "unfinished") return "is still going, or was cut off";
+  if (!run.failure.empty()) return "failed: " + run.failure;
+  if (run.figure("phi_samples") == 0) return "was not evaluated at its end, so it has no final Φ";
+  return "";
+}
+
 std::string results(const std::vector<RunRecord>& runs) {
   struct Column {
     const char* title;
@@ -56,7 +64,8 @@ std::string results(const std::vector<RunRecord>& runs) {
                                  {"robust accuracy", "test/robust_accuracy", 4},
                                  {"test AUC", "test/auc", 5}};
   std::erase_if(columns, [&](const Column& column) {
-    return std::ranges::none_of(runs, [&](const RunRecord& run) { return run.figures.contains(column.key); });
+    return std::ranges::none_of(runs,
+                                [&](const RunRecord& run) { return std::isfinite(run.figure(column.key)); });
   });
   std::string html = "<table><tr><th>run</th><th>status</th>";
   for (const Column& column : columns) html += fmt::format("<th>{}</th>", column.title);
@@ -65,17 +74,35 @@ std::string results(const std::vector<RunRecord>& runs) {
     for (const Column& column : columns) html += number_cell(run.figure(column.key), column.digits);
   }
   html += "</tr></table>";
-  if (std::ranges::count(runs, "unfinished", &RunRecord::status) > 0) {
-    html += "<p>An unfinished run is still going, or was cut off.</p>";
+  for (const RunRecord& run : runs) {
+    const std::string note = note_on(run);
+    if (!note.empty()) html += fmt::format("<p><b>{}</b> {}.</p>", escaped(run.name), escaped(note));
   }
   return html;
+}
+
+/// The charts that have curves, and then those that only compare the runs' last points.
+std::string chart_sections(const std::vector<RunRecord>& runs, const std::vector<Chart>& charts) {
+  std::string curves;
+  std::string dots;
+  for (const Chart& chart : charts) (has_curve(chart) ? curves : dots) += draw_chart(chart);
+  std::string notes = curves.empty() ? "There is no curve to draw, as that takes at least two iterations."
+                                     : "An oracle call is one sample's gradient or Hessian-vector product.";
+  const auto is_tested_only_at_end = [](const RunRecord& run) {
+    return run.evaluations.empty() && std::isfinite(run.figure("test/phi"));
+  };
+  if (!curves.empty() && std::ranges::any_of(runs, is_tested_only_at_end)) {
+    notes += " For curves of the test figures, solve with <code>--evaluate-every</code>.";
+  }
+  return section("Progress", fmt::format("<p>{}</p>{}", notes, curves)) +
+         section("Final figures against their cost", dots);
 }
 
 std::string time_split(const std::vector<RunRecord>& runs) {
   const std::vector<std::string> parts = {"compute", "communication", "serial"};
   std::string rows;
   for (const RunRecord& run : runs) {
-    if (!run.figures.contains("seconds/compute")) continue;
+    if (!run.figures.contains("seconds/compute") || run.figure("iterations") == 0) continue;
     std::string bar;
     rows += fmt::format("<tr><td>{}</td>", escaped(run.name));
     for (std::size_t i = 0; i < parts.size(); ++i) {
@@ -156,12 +183,7 @@ std::string scaling(const std::vector<StudyRecord>& studies) {
 
 std::string run_sections(const std::vector<RunRecord>& runs, const std::vector<Chart>& charts) {
   if (runs.empty()) return "";
-  std::string figures;
-  for (const Chart& chart : charts) figures += draw_chart(chart);
-  if (!figures.empty()) {
-    figures.insert(0, "<p>An oracle call is one sample's gradient or Hessian-vector product.</p>");
-  }
-  return section("Results", results(runs)) + section("Progress", figures) +
+  return section("Results", results(runs)) + chart_sections(runs, charts) +
          section("Where the time went", time_split(runs)) +
          section("Examples before and after the attack", galleries(runs)) + options(runs);
 }

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <set>
 
 #include "base/text.h"
 
@@ -41,15 +42,37 @@ NumberTable final_evaluation(const RunRecord& run, const std::string& column) {
 
 void add_series(const NumberTable& table, const std::string& column, const std::string& name,
                 std::size_t style, Chart& chart) {
-  if (!table.contains(column) || table.at(column).empty()) return;
-  const std::vector<double>& values = table.at(column);
-  if (column == "hessian_batch" && std::ranges::max(values) == 0) return;
+  if (!table.contains(column)) return;
   std::vector<double> calls = table.at("gradient_samples");
   std::ranges::transform(calls, table.at("hvp_samples"), calls.begin(), std::plus<>());
-  Series series{name, style, values, {table.at("iteration"), calls, table.at("seconds")}};
+  Series series{name, style, table.at(column), {table.at("iteration"), calls, table.at("seconds")}};
   // An iteration that takes no step has no η and no Hessian batch.
   if (column == "eta" || column == "hessian_batch") std::ranges::replace(series.values, 0.0, std::nan(""));
+  if (std::ranges::none_of(series.values, [](double value) { return std::isfinite(value); })) return;
   chart.series.push_back(std::move(series));
+}
+
+Chart chart_of(const Quantity& quantity, const std::vector<RunRecord>& runs) {
+  Chart chart{quantity.id, quantity.title, quantity.label, {"iterations", "oracle calls", "seconds"}};
+  for (std::size_t i = 0; i < runs.size(); ++i) {
+    const RunRecord& run = runs[i];
+    if (quantity.evaluated && run.evaluations.empty()) {
+      add_series(final_evaluation(run, quantity.column), quantity.column, run.name, i, chart);
+    } else {
+      add_series(quantity.evaluated ? run.evaluations : run.trace, quantity.column, run.name, i, chart);
+    }
+  }
+  return chart;
+}
+
+/// Dots show what each run got for its work. That takes two runs that have done some, with different results.
+bool dots_compare_runs(const Chart& chart) {
+  std::set<double> results;
+  for (const Series& series : chart.series) {
+    const double iterations = series.positions.front().back();
+    if (iterations > 0 && std::isfinite(series.values.back())) results.insert(series.values.back());
+  }
+  return results.size() > 1;
 }
 
 /// A Φ below 0 can't have a logarithmic axis, but its distance from the best result can.
@@ -74,19 +97,17 @@ void add_gap_chart(const std::vector<RunRecord>& runs, std::vector<Chart>& chart
 
 std::vector<Chart> charts_of(const std::vector<RunRecord>& runs) {
   std::vector<Chart> charts;
+  std::vector<Chart> dots;
   for (const Quantity& quantity : kQuantities) {
-    Chart chart{quantity.id, quantity.title, quantity.label, {"iterations", "oracle calls", "seconds"}};
-    for (std::size_t i = 0; i < runs.size(); ++i) {
-      const RunRecord& run = runs[i];
-      if (quantity.evaluated && run.evaluations.empty()) {
-        add_series(final_evaluation(run, quantity.column), quantity.column, run.name, i, chart);
-      } else {
-        add_series(quantity.evaluated ? run.evaluations : run.trace, quantity.column, run.name, i, chart);
-      }
+    Chart chart = chart_of(quantity, runs);
+    if (has_curve(chart)) {
+      charts.push_back(std::move(chart));
+    } else if (quantity.evaluated && dots_compare_runs(chart)) {
+      dots.push_back(std::move(chart));
     }
-    if (!chart.series.empty()) charts.push_back(std::move(chart));
   }
   add_gap_chart(runs, charts);
+  charts.insert(charts.end(), dots.begin(), dots.end());
   return charts;
 }
 

@@ -5,7 +5,9 @@
 
 namespace cubimax {
 
-/// Each quantity that some run has recorded, against iterations, oracle calls and seconds.
+/// Each quantity that some run has recorded, against iterations, oracle calls and seconds. The
+/// charts with a curve come first. One that has only dots follows them if it compares the runs' final
+/// figures, and is otherwise left out.
 std::vector<Chart> charts_of(const std::vector<RunRecord>& runs);
 
 }  // namespace cubimax

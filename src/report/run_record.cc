@@ -21,6 +21,7 @@ RunRecord read_record(const RunFolder& folder) {
   if (fs::exists(folder.result())) run.result = folder.read_result();
   if (const std::optional<StoredSummary> summary = folder.read_summary()) {
     run.status = summary->text("status");
+    if (summary->texts.contains("failure")) run.failure = summary->text("failure");
     run.figures = summary->numbers;
   } else if (!run.trace.empty() && !run.trace["iteration"].empty()) {
     for (const char* key : {"gradient_samples", "hvp_samples"}) run.figures[key] = run.trace[key].back();

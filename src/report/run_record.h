@@ -14,6 +14,7 @@ struct RunRecord {
   NumberTable trace;
   NumberTable evaluations;
   std::string status = "unfinished";
+  std::string failure;  ///< The reason, if the run failed
   /// The summary's numbers, under keys such as "phi" and "seconds/solve". Until then, a few from the trace.
   std::map<std::string, double> figures;
   std::optional<StoredResult> result;

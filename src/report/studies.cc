@@ -28,11 +28,11 @@ Chart scaling_chart(const std::vector<StudyRecord>& studies, bool weak, const st
     if (std::ranges::count(series.hollow, true) > 0) series.name += "; ○ more ranks than cores";
     ranks.insert(series.positions[0].begin(), series.positions[0].end());
   }
+  if (!has_curve(chart)) return chart;
   const std::vector<double> places(ranks.begin(), ranks.end());
   constexpr std::size_t kBlackDots = 6;
-  if (!places.empty())
-    chart.series.push_back(
-        {"ideal", kBlackDots, speed ? places : std::vector<double>(places.size(), 1), {places}});
+  chart.series.push_back(
+      {"ideal", kBlackDots, speed ? places : std::vector<double>(places.size(), 1), {places}});
   return chart;
 }
 
@@ -42,7 +42,7 @@ std::vector<Chart> scaling_charts(const std::vector<StudyRecord>& studies) {
   std::vector<Chart> charts;
   for (const bool weak : {false, true}) {
     for (const char* column : {"speedup", "efficiency"}) {
-      if (Chart chart = scaling_chart(studies, weak, column); !chart.series.empty())
+      if (Chart chart = scaling_chart(studies, weak, column); has_curve(chart))
         charts.push_back(std::move(chart));
     }
   }

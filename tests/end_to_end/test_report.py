@@ -1,6 +1,8 @@
 """--evaluate-every, report, and the experiments."""
 
 import csv
+import html
+import json
 import os
 import re
 import shutil
@@ -11,6 +13,8 @@ import numpy as np
 import pytest
 from harness import COMMAND, SOURCE, Run, cubimax, learnable_images, refused, run, solve, write_data, write_idx
 
+TRACE_CHARTS = ["phi", "gradient-norm", "eta", "gradient-batch", "hessian-batch"]
+TEST_CHARTS = ["evaluated-phi", "robust-accuracy", "accuracy"]
 BROWSER = shutil.which("chromium")
 # What the browser made of the page: its scripts, images, labels that leave their chart, and elements from names.
 PROBE = """<script>addEventListener('load', () => {
@@ -27,6 +31,20 @@ PROBE = """<script>addEventListener('load', () => {
 def report(*runs):
     cubimax("report", *runs, "--output", "page.html", "--figures", "figures")
     return Path("page.html").read_text()
+
+
+def charts(page):
+    """Each chart's name, in the page's order, with the number of points in its longest line."""
+    return {
+        svg.get("id"): max(len(line.get("points").split()) for line in svg.findall("{*}polyline"))
+        for svg in map(ElementTree.fromstring, re.findall(r"<svg.*?</svg>", page, re.DOTALL))
+    }
+
+
+def results(page):
+    """The first run's row in the page's first table, by the columns' titles."""
+    header, row, *_ = ElementTree.fromstring(re.search(r"<table>.*?</table>", page, re.DOTALL).group())
+    return {title.text: cell.text for title, cell in zip(header, row, strict=True)}
 
 
 def evaluations(folder):
@@ -70,6 +88,73 @@ def test_a_comparison_has_its_charts_and_the_options_that_differ(synthetic):
     assert "<th>method</th><td>cubic</td><td>gda</td>" in differing
     assert "<th>tolerance</th>" not in differing
     assert not re.search(r'(src|href)="(?!data:)|\b(nan|inf)\b', page)
+
+
+def test_a_default_run_leads_with_its_figures_and_draws_only_curves(images):
+    test = solve(*images, "--max-iterations", 6).summary["test"]
+    page = report("run")
+    assert page.index("<table>") < page.index("<svg")
+    assert float(results(page)["robust accuracy"]) == pytest.approx(test["robust_accuracy"], rel=1e-3)
+    assert list(charts(page)) == TRACE_CHARTS
+    assert min(charts(page).values()) > 1
+    assert {path.stem for path in Path("figures").iterdir()} == set(TRACE_CHARTS)
+    assert "<code>--evaluate-every</code>" in page
+
+
+def test_evaluations_along_the_way_keep_their_curves(images):
+    solve(*images, "--max-iterations", 6, "--evaluate-every", 2)
+    page = report("run")
+    assert list(charts(page)) == TEST_CHARTS + TRACE_CHARTS
+    assert charts(page)["robust-accuracy"] == 4
+    assert "<code>--evaluate-every</code>" not in page
+    solve(*images, "--max-iterations", 3, output="plain")
+    assert list(charts(report("plain", "run"))) == TEST_CHARTS + TRACE_CHARTS
+
+
+def test_dots_follow_the_curves_and_only_where_runs_differ(images):
+    solve(*images, "--max-iterations", 6, output="short")
+    solve(*images, "--max-iterations", 20, output="long")
+    drawn = charts(report("short", "long"))
+    assert list(drawn)[: len(TRACE_CHARTS) + 1] == [*TRACE_CHARTS, "evaluated-phi"]
+    assert drawn["evaluated-phi"] == 1
+    shutil.copytree("short", "twin")
+    solve(*images, "--max-iterations", 0, output="start")
+    assert list(charts(report("short", "twin", "start"))) == TRACE_CHARTS
+
+
+@pytest.mark.parametrize("options", [[0], [0, "--evaluate-every", 1], [1]])
+def test_a_run_too_short_for_a_curve_has_its_figures_and_no_axes(images, options):
+    summary = solve(*images, "--max-iterations", *options).summary
+    page = report("run")
+    assert float(results(page)["Φ"]) == pytest.approx(summary["phi"], rel=1e-5)
+    assert "no curve to draw" in page
+    assert not charts(page)
+    assert not any(Path("figures").iterdir())
+
+
+@pytest.mark.parametrize("test", [{}, {"phi": None, "auc": None}])
+@pytest.mark.parametrize(("iterations", "drawn"), [(0, []), (6, TRACE_CHARTS)])
+def test_a_run_without_final_figures_says_so(images, iterations, drawn, test):
+    summary = solve(*images, "--max-iterations", iterations).summary
+    summary |= {"phi": None, "gradient_norm": None, "phi_samples": 0, "test": test}
+    Path("run/summary.json").write_text(json.dumps(summary))
+    page = report("run")
+    assert list(results(page)) == ["run", "status", "ranks", "iterations", "seconds"]
+    assert "was not evaluated" in page
+    assert list(charts(page)) == drawn
+
+
+def test_a_failed_run_gives_its_reason(synthetic):
+    cubimax("solve", *synthetic, "--method", "gda", "--learning-rate", 1e6, "--output", "run", status=3)
+    reason = json.loads(Path("run/summary.json").read_text())["failure"]
+    assert f"failed: {reason}" in html.unescape(report("run"))
+
+
+def test_a_study_of_one_rank_count_has_only_its_table(synthetic):
+    cubimax("scale", "strong", "--ranks", 1, "--repeats", 1, "--output", "study", "--", *synthetic)
+    page = report("study")
+    assert results(page)["ranks"] == "1"
+    assert not charts(page)
 
 
 def test_a_run_that_is_going_or_was_cut_off(synthetic):
