@@ -100,16 +100,18 @@ void PerSampleEnvelope::thin(ValuedBatch& batch) {
 
 Ascent::Result PerSampleEnvelope::ascend(Samples& samples, const Point& x, const Effort& effort) {
   samples.load(x);
+  if (properties().closed_form) return {samples.evaluate()};
   return ascent_.run(samples, effort);
 }
 
 void PerSampleEnvelope::add_gradient(Range positions, const Effort& effort) {
   ValuedBatch& batch = gradient_batch_;
   Samples samples(*this, *block_, batch, positions);
-  const bool follows = effort.coupling == Coupling::follow_ridge;
+  const Coupling coupling = properties().closed_form ? Coupling::none : effort.coupling;
+  const bool follows = coupling == Coupling::follow_ridge;
   Ascent::Result ascended = ascend(samples, follows ? previous_point_ : point_, effort);
   const Stack* correction = nullptr;  // (−H22)⁻¹ times H21 s, or times ∇2 f
-  if (effort.coupling != Coupling::none) {
+  if (coupling != Coupling::none) {
     const Concavity concavity = solver_.examine(samples, &ascent_.way(samples), effort);
     follows ? block_->product_21(argument_, coupling_) : samples.gradient(samples.space().every(), coupling_);
     correction = &solver_.solve(samples, concavity, coupling_, samples.space().every(), effort);
@@ -166,15 +168,17 @@ PerSampleEnvelope::Kept& PerSampleEnvelope::kept_at(Range positions) {
   const Index y_bytes = Space(properties().y_size, properties().block_size, oracle_.lanes()).stack_bytes();
   Kept& kept = kept_.emplace_back();
   if (index < cached) kept.block = block_->sibling();
-  if (!kept.block && index < cached + y_bytes_ / y_bytes) kept.y.emplace();
+  if (!kept.block && !properties().closed_form && index < cached + y_bytes_ / y_bytes) kept.y.emplace();
   return kept;
 }
 
 void PerSampleEnvelope::examine(Samples& samples, Kept& kept, const Effort& effort, bool counting) {
   hessian_batch_.keep_values(samples.positions, ascend(samples, point_, effort).values);
+  const double stated = properties().concavity;
+  concavities_.resize(hessian_batch_.rows.size(), {stated, stated, true});
+  if (properties().closed_form) return;
   if (kept.y) kept.y = samples.y();
   const Concavity found = solver_.examine(samples, &ascent_.way(samples), effort);
-  concavities_.resize(hessian_batch_.rows.size());
   for (Index i = 0; i < samples.positions.size(); ++i) {
     concavities_[samples.positions.begin + i] = {found.least[i], found.greatest[i], solver_.proved()[i]};
   }
@@ -206,26 +210,33 @@ void PerSampleEnvelope::for_each_hessian_block(const Draw& draw, const Effort& e
   }
 }
 
+const Stack& PerSampleEnvelope::response(Samples& samples, std::span<const InnerBounds> bounds,
+                                         const Effort& effort) {
+  const Space space = samples.space();
+  Concavity concavity{space.all(0), space.all(0)};
+  std::ranges::transform(bounds, concavity.least.begin(), &InnerBounds::least);
+  std::ranges::transform(bounds, concavity.greatest.begin(), &InnerBounds::greatest);
+  samples.block.product_21(argument_, coupling_);
+  const Stack& u = solver_.solve(samples, concavity, coupling_, space.every(), effort);
+  count(Tally::products, space.systems());
+  count(Tally::unfinished, (!solver_.solved()).count());
+  if (!effort.exact) return u;
+  const Numbers stiffness = concavity.greatest * space.dot(u, u);
+  for (Index i = 0; i < space.systems(); ++i) {
+    sums_.select(hessian_batch_.rows[samples.positions.begin + i]);
+    sums_.add(Tally::stiffness, stiffness[i]);
+  }
+  return u;
+}
+
 const Product& PerSampleEnvelope::product(const Vector& v, const Draw& draw, const Effort& effort) {
   reduce(size(), [&] {
     oracle_.prepare(span_of(v), argument_);
     for_each_hessian_block(draw, effort, [&](Samples& samples, std::span<const InnerBounds> bounds) {
-      const Space space = samples.space();
-      Concavity concavity{space.all(0), space.all(0)};
-      std::ranges::transform(bounds, concavity.least.begin(), &InnerBounds::least);
-      std::ranges::transform(bounds, concavity.greatest.begin(), &InnerBounds::greatest);
-      // G_i v = H11 v + H12 u, with u = (−H22)⁻¹ H21 v.
-      samples.block.product_21(argument_, coupling_);
-      const Stack& u = solver_.solve(samples, concavity, coupling_, space.every(), effort);
+      const Stack& u = properties().closed_form ? coupling_ : response(samples, bounds, effort);
       samples.block.take({.v = &argument_, .u = &u}, hessian_batch_.factors(samples.positions));
       add_to_groups(hessian_batch_, samples.positions, samples.block, &v);
-      count(Tally::products, 2 * space.systems());
-      count(Tally::unfinished, (!solver_.solved()).count());
-      const Numbers stiffness = concavity.greatest * space.dot(u, u);
-      for (Index i = 0; effort.exact && i < space.systems(); ++i) {
-        sums_.select(hessian_batch_.rows[samples.positions.begin + i]);
-        sums_.add(Tally::stiffness, stiffness[i]);
-      }
+      count(Tally::products, samples.positions.size());
     });
   });
   return product_from_sums(v, draw);

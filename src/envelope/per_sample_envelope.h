@@ -50,6 +50,8 @@ class PerSampleEnvelope final : public DistributedEnvelope {
   /// Calls `visit(samples, concavity)` with each block of the Hessian batch, ready for products.
   template <class Visit>
   void for_each_hessian_block(const Draw& draw, const Effort& effort, Visit visit);
+  /// u = (−H22)⁻¹ H21 v for the v in `argument_`, with which G_i v = H11 v + H12 u.
+  const Stack& response(Samples& samples, std::span<const InnerBounds> bounds, const Effort& effort);
   Kept& kept_at(Range positions);
   void examine(Samples& samples, Kept& kept, const Effort& effort, bool counting);
 

@@ -235,6 +235,11 @@ void SharedEnvelope::sum_terms(Batch& batch, const Stack& y, const Block::Terms&
 }
 
 Ascent::Result SharedEnvelope::ascend(Mean& f, const Effort& effort) {
+  if (const ClosedForm* form = oracle_.closed_form()) {
+    f.gradient(f.space().every(), coupling_);
+    f.y().wide = form->maximiser(coupling_.wide);
+    return {.steps = 1};
+  }
   // The spectrum changes as x moves, but ever more slowly.
   if (ascent_.needs_bounds(effort) && properties().concavity == 0 &&
       std::has_single_bit(static_cast<std::size_t>(++first_order_ascents_))) {
@@ -245,7 +250,8 @@ Ascent::Result SharedEnvelope::ascend(Mean& f, const Effort& effort) {
 }
 
 const Gradient& SharedEnvelope::gradient(const Vector& x, const Draw& draw, const Effort& effort) {
-  const bool follows = effort.coupling == Coupling::follow_ridge && x_.size() > 0;
+  const Coupling coupling = properties().closed_form ? Coupling::none : effort.coupling;
+  const bool follows = coupling == Coupling::follow_ridge && x_.size() > 0;
   const Vector previous = follows ? x_ : Vector();
   if (follows) oracle_.prepare(span_of(previous), previous_point_);
   x_ = x;
@@ -265,7 +271,7 @@ const Gradient& SharedEnvelope::gradient(const Vector& x, const Draw& draw, cons
     oracle_.prepare(span_of(step), argument_);
     coupling_.wide = f.product_21(argument_);
     f.y().wide += solved().wide;
-  } else if (effort.coupling == Coupling::total_derivative) {
+  } else if (coupling == Coupling::total_derivative) {
     f.gradient(f.space().every(), coupling_);
     correction = &solved();
   }
@@ -303,12 +309,17 @@ Matrix SharedEnvelope::columns_of_y(Batch& batch) {
 }
 
 SharedEnvelope::HessianModel& SharedEnvelope::hessian_model(const Draw& draw, const Effort& effort) {
-  const bool separate = effort.separate_batches && draw.size < total_rows();
+  const bool separate = effort.separate_batches && !properties().closed_form && draw.size < total_rows();
   if (hessian_model_ && hessian_batch_.draw == draw && hessian_model_->separate_batches == separate)
     return *hessian_model_;
 
   hessian_model_.reset();
   hessian_batch_ = drawn(draw);
+  if (properties().closed_form) {
+    const Numbers stated = Numbers::Constant(1, properties().concavity);
+    return *(hessian_model_ = std::make_unique<HessianModel>(
+                 HessianModel{{*this, point_, hessian_batch_, y_}, false, {}, {stated, stated}}));
+  }
   const auto on_own_batch = [&](Purpose purpose) {
     Batch batch = drawn({purpose, draw.iteration, draw.size});
     return columns_of_y(batch);
@@ -335,19 +346,22 @@ InnerBounds SharedEnvelope::inner_bounds(const Draw& draw, const Effort& effort)
 const Product& SharedEnvelope::product(const Vector& v, const Draw& draw, const Effort& effort) {
   // With u = −H22⁻¹ H21 v, Ĝv = H11 v + H12 u. On one batch, vᵀĜv is the samples' mean form in (v, u).
   HessianModel& model = hessian_model(draw, effort);
-  coupling_.wide = model.h12.transpose() * v;
-  const Vector u = solver_.solve(model.f, model.concavity, coupling_, model.f.space().every(), effort).wide;
+  oracle_.prepare(span_of(v), argument_);
+  coupling_.wide = model.h12.size() > 0 ? Vector(model.h12.transpose() * v) : model.f.product_21(argument_);
+  const ClosedForm* form = oracle_.closed_form();
+  const Vector u =
+      form != nullptr
+          ? form->response(y_, coupling_.wide)
+          : solver_.solve(model.f, model.concavity, coupling_, model.f.space().every(), effort).wide;
   const Stack sampled_u{.wide = (model.separate_batches ? 0 : 1) * u};
   Vector direction(size() + inner_size());
   direction << v, sampled_u.wide;
-  reduce(direction.size(), [&] {
-    oracle_.prepare(span_of(v), argument_);
-    sum_terms(hessian_batch_, model.f.y(), {.v = &argument_, .u = &sampled_u}, &direction);
-  });
+  reduce(direction.size(),
+         [&] { sum_terms(hessian_batch_, model.f.y(), {.v = &argument_, .u = &sampled_u}, &direction); });
   Product& product = product_from_sums(v, draw);
   if (model.separate_batches) product.value += model.h12 * u;
   product.rounding = properties().precision * model.concavity.greatest[0] * u.squaredNorm();
-  product.unfinished = solver_.solved()[0] ? 0 : draw.size;
+  product.unfinished = form != nullptr || solver_.solved()[0] ? 0 : draw.size;
   return product;
 }
 

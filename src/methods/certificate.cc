@@ -33,7 +33,7 @@ const Gradient& Certifier::measure_gradient(const Vector& x) {
   const Gradient& gradient = envelope_.gradient(x, draw_, effort_);
   conditions_.gradient_norm = gradient.norm;
   conditions_.unfinished_ascents = gradient.unfinished;
-  if (envelope_.properties().convex_quadratic) conditions_.lower_bound = 0;
+  if (envelope_.properties().convex) conditions_.lower_bound = 0;
   if (draw_.purpose == Purpose::gradient_batch) draw_.purpose = Purpose::hessian_batch;
   return gradient;
 }
@@ -41,7 +41,7 @@ const Gradient& Certifier::measure_gradient(const Vector& x) {
 void Certifier::measure_concavity() {
   const ScopedValue stage(envelope_.watch().stage, "Testing the concavity in y");
   const Properties& problem = envelope_.properties();
-  const InnerBounds inner = problem.quadratic_in_y
+  const InnerBounds inner = problem.quadratic_in_y || problem.closed_form
                                 ? InnerBounds{problem.concavity, problem.concavity, problem.concavity > 0}
                                 : envelope_.inner_bounds(draw_, effort_);
   conditions_.max_inner_eigenvalue = 0 - inner.least;
@@ -69,7 +69,7 @@ Vector Certifier::measure_curvature(Index steps, const std::function<bool(const 
     c.eigen_residual = projection.next() * std::abs(projection.least_vector(c.min_eigenvalue).back());
     c.rounding =
         kRoundingFactor * (envelope_.properties().precision * projection.norm() + space.products().rounding);
-    c.lower_bound = std::max(envelope_.properties().convex_quadratic ? 0 : -HUGE_VAL, lowest - c.rounding);
+    c.lower_bound = std::max(envelope_.properties().convex ? 0 : -HUGE_VAL, lowest - c.rounding);
     c.unfinished_solves = space.products().unfinished;
     c.exhausted = c.min_eigenvalue - lowest <= c.rounding / kRoundingFactor;
     if (enough(c)) break;

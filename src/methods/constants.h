@@ -39,7 +39,7 @@ inline SubproblemOptions subproblem_options(const SolverOptions& options) {
       .seed = options.seed,
       .perturbation = options.perturbation.value_or(std::max(0.1 * options.tolerance, 1e-12)),
       .rate = options.subproblem_rate,
-      .convex = options.problem.convex_quadratic};
+      .convex = options.problem.convex};
   // L1 κ bounds ‖G‖ in x's own coordinates only.
   const std::optional<double> kappa = condition_number(options);
   if (kappa && options.metric == MetricKind::euclidean) {

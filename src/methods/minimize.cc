@@ -51,7 +51,7 @@ class Minimizer {
   Minimizer(const SolverOptions& options, Envelope& envelope, Method& method, Vector x,
             std::span<IterationObserver* const> observers, Keeper* keeper)
       : fixed_work_(options.fixed_work),
-        convex_(options.problem.convex_quadratic),
+        convex_(options.problem.convex),
         keeper_(keeper),
         envelope_(envelope),
         method_(method),

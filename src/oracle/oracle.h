@@ -62,6 +62,17 @@ class Block {
   virtual Index bytes() const { return 0; }
 };
 
+/// The maximum of f = a(x) + yᵀb(x) − ψ(y) over a shared y, within any bounds that y has. The blocks'
+/// `gradient_y` then gives b alone, and their `product_22` isn't called.
+class ClosedForm {
+ public:
+  virtual ~ClosedForm() = default;
+  virtual Vector maximiser(const Vector& b) const = 0;
+  /// Its derivative along a `change` of b, which is (−H22)⁻¹ times that over the entries that are free to
+  /// move.
+  virtual Vector response(const Vector& y, const Vector& change) const = 0;
+};
+
 /// A problem on one rank's rows. It never changes.
 class Oracle {
  public:
@@ -70,6 +81,7 @@ class Oracle {
   /// The kernels whose lanes hold the samples' y, or null if y is in float64.
   virtual const Kernels* lanes() const { return nullptr; }
   virtual std::unique_ptr<Block> make_block() const = 0;
+  virtual const ClosedForm* closed_form() const { return nullptr; }
   /// A sum that stands at 0. It begins with x's entries, and then has a shared y's.
   virtual Stack zero_sum() const {
     return {.wide = Vector::Zero(properties_.x_size + (properties_.y_per_sample ? 0 : properties_.y_size))};

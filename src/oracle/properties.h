@@ -13,11 +13,16 @@ struct Properties {
   Index undecayed = 0;  ///< The last entries of x, which weight decay spares
   bool y_per_sample = false;
 
-  bool smooth = true;             ///< f has continuous second derivatives.
-  bool concave = true;            ///< f is meant to be strongly concave in y, so a lack of that is an error.
-  double concavity = 0;           ///< The c for which H22 ≈ −cI, or 0 if there is none.
-  bool quadratic_in_y = false;    ///< H22 = −cI exactly.
-  bool convex_quadratic = false;  ///< Φ is, so its curvature needs no test.
+  bool smooth = true;           ///< f has continuous second derivatives.
+  bool concave = true;          ///< f is meant to be strongly concave in y, so a lack of that is an error.
+  double concavity = 0;         ///< The c for which H22 ≈ −cI, or 0 if there is none.
+  bool quadratic_in_y = false;  ///< H22 = −cI exactly.
+  /// y needs no ascent and no solves. A sample's own y is then the block's affair: its values, gradients and
+  /// products are those of max f_i, and it gets no call about y. A shared y has a ClosedForm. `concavity` is
+  /// then a lower bound.
+  bool closed_form = false;
+  bool convex = false;            ///< Φ is, so its curvature needs no test.
+  bool convex_quadratic = false;  ///< Φ is quadratic too.
 
   bool network = false;         ///< x is made of layers.
   bool scaled_columns = false;  ///< It can measure x as if the data's columns were standardised.

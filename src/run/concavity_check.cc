@@ -6,7 +6,9 @@ namespace {
 /// Lanczos finds the ends of a spectrum first, so a few steps show most faults.
 constexpr InnerLimit kSearch{12, 1e-6};
 
-bool can_fail(const Properties& problem) { return problem.concave && !problem.quadratic_in_y; }
+bool can_fail(const Properties& problem) {
+  return problem.concave && !problem.quadratic_in_y && !problem.closed_form;
+}
 
 }  // namespace
 

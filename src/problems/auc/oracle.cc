@@ -106,6 +106,7 @@ Properties AucOracle::describe(bool network, bool smooth, Index columns) {
                  .undecayed = 2,
                  .smooth = smooth,
                  .quadratic_in_y = true,
+                 .convex = !network,
                  .convex_quadratic = !network,
                  .network = network,
                  .scaled_columns = true,
