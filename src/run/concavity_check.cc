@@ -35,6 +35,7 @@ void require_concave_start(Communicator& communicator, const Task& task, const V
   const Index rows = properties.y_per_sample ? std::clamp<Index>(250000 / properties.x_size, 32, 1000)
                                              : std::max<Index>(1000, 4 * properties.y_size);
   const std::unique_ptr<DistributedEnvelope> envelope = task.new_envelope();
+  const ScopedValue stage(communicator.watch().stage, "Testing the start");
   try {
     envelope->gradient(x, task.reported(rows), {.ascent = {0, 0}});
     require_concavity(communicator, *envelope, task.reported(rows), problem, "at the start", {0, 0});

@@ -33,11 +33,11 @@ def descendants(pid):
 
 
 class Background:
-    def __init__(self, *words, ranks=1):
+    def __init__(self, *words, ranks=1, program=COMMAND, env=None):
         self.log = Path("background.log")
         with self.log.open("w") as log:
-            command = [str(word) for word in [*launcher(ranks), COMMAND, *words]]
-            self.process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
+            command = [str(word) for word in [*launcher(ranks), program, *words]]
+            self.process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, env=env)
 
     def __enter__(self):
         return self

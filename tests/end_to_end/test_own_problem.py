@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import resource
 from pathlib import Path
 
@@ -87,6 +88,23 @@ def test_own_options_are_in_the_help_the_config_the_checkpoint_and_a_study():
     cubimax("report", "run", "study", "--output", "page.html", **REGRESSION)
     assert "price" in Path("page.html").read_text()
     refused("evaluate", "run", naming=["config.ini", "robust-regression", "the program that solved it"])
+
+
+def test_the_help_offers_only_what_the_problem_can_have_and_the_rest_is_refused_with_the_reason():
+    regression_data()
+    text = " ".join(cubimax("solve", "--help", **REGRESSION).stdout.split())
+    assert not any(word in text for word in ["kronecker", "--y0", "--ascent-batch", "--thinning"])
+    words = ["solve", "--data", "data.h5", "--max-iterations", 1, "--output", "run", "--overwrite"]
+    for option in ["ascent", "subproblem", "metric", "batch-rule", "sampling"]:
+        choices = re.search(rf"--{option} NAME [^:]*: one of ((\w+, )+\w+)", text)
+        for choice in choices[1].split(", ") if choices else []:
+            cubimax(*words, f"--{option}", choice, **REGRESSION)
+        assert choices or option == "metric"
+    refused(*words, "--y0", 1, naming=["--y0", "a shared y"], **REGRESSION)
+    refused(*words, "--thinning", 1, naming=["--thinning", "easy samples"], **REGRESSION)
+    refused(*words, "--metric", "kronecker", naming=["kronecker", "layers"], **REGRESSION)
+    assert "--mu changes nothing" in cubimax(*words, "--ascent", "newton", "--mu", 1, **REGRESSION).stdout
+    assert "changes nothing" not in cubimax(*words, "--mu", 1, **REGRESSION).stdout
 
 
 def test_numeric_labels_are_imported_as_they_are():

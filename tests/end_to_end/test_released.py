@@ -3,8 +3,9 @@
 import json
 import shutil
 
+import numpy as np
 import pytest
-from harness import SOURCE, Run, cubimax, solve
+from harness import BUILD, COMMAND, SOURCE, Run, cubimax, solve
 
 RUNS = sorted(path.parent for path in (SOURCE / "tests/released").glob("*/*/summary.json"))
 
@@ -36,3 +37,17 @@ def test_a_stored_checkpoint_resumes(stored):
     assert resumed.trace[: len(old.trace)] == old.trace
     assert resumed.summary["status"] == "converged"
     assert resumed.summary["phi"] == pytest.approx(solve(*words).summary["phi"], abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    "stored", sorted((SOURCE / "tests/released").glob("*/checkpoints/*/")), ids=lambda path: path.name
+)
+def test_a_stored_checkpoint_takes_the_steps_that_its_release_took_next(stored):
+    """Each folder has the state after 12 iterations, and Φ at the next three."""
+    shutil.copytree(stored, "run")
+    expected = np.loadtxt("run/next_phi.txt")
+    own = stored.name.startswith("regression")
+    data = stored.parents[1] / ("yields.h5" if own else "images.h5")
+    program = BUILD / "examples/robust_regression" if own else COMMAND
+    resumed = solve("--resume", "--data", data, "--max-iterations", 15, program=program)
+    assert resumed.column("phi")[12:] == pytest.approx(expected, rel=1e-3)
