@@ -86,7 +86,8 @@ void check_combinations(const RunOptions& options) {
   for (const OptionSpec& spec : options.catalog->options()) {
     for (const auto& [choice, scope] : spec.choice_scopes) {
       if (option_text(options, spec.name) != choice || scope.holds(options)) continue;
-      throw input_error("--{} {}: needs {}. Drop it, or choose another.", spec.name, choice, scope.needs);
+      throw input_error("--{} {}: needs {}, and this run is {} by {}. Drop it, or choose another.", spec.name,
+                        choice, scope.needs, options.problem->name(), option_text(options, "method"));
     }
   }
   if (condition_number(solver).value_or(1) < 1) {

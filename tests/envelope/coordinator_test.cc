@@ -30,7 +30,10 @@ void expect_same_as_one_rank(Setup& spread, Setup& alone, const Vector& x, Index
     const auto compare = [&](const Vector& point, double threshold = 0) {
       const Eigen::ArrayXd expected = all_figures(alone.envelope, point, batch, effort, threshold);
       const Eigen::ArrayXd actual = all_figures(envelope, point, batch, effort, threshold);
-      EXPECT_TRUE(((actual - expected).abs() <= 1e-12 * (1 + expected.abs())).all()) << "batch " << batch;
+      Index worst = 0;
+      const double gap =
+          ((actual - expected).abs() / (1 + expected.abs())).maxCoeff<Eigen::PropagateNaN>(&worst);
+      EXPECT_LE(gap, 1e-12) << "batch " << batch << ", figure " << worst << " of " << actual.size();
     };
     compare(x);
     compare(x, 2);

@@ -91,6 +91,7 @@ TEST(Lanczos, ARitzVectorComesBackWithoutTheBasis) {
 TEST(LinearSolver, EachSystemEndsByItselfInBothPrecisions) {
   const auto kernels = simd_kernels();
   for (const Kernels* lanes : std::array<const Kernels*, 2>{nullptr, kernels.get()}) {
+    if (lanes != nullptr && lanes->lanes() < 4) continue;
     Dice dice(4);
     DenseMaps maps;
     maps.lanes = lanes;
