@@ -26,6 +26,7 @@ enum class Purpose : std::uint32_t {
   window_row = 15,
   score_sample = 16,
   generated_rows = 17,
+  congruence_start = 18,
 };
 
 /// A counter-based generator (Philox): any rank can compute any entry, and there is no state to save.

@@ -133,7 +133,7 @@ std::vector<OptionSpec> method_options() {
        "The eta of the cubic term |s|^3/(6 eta), which only cubic adapts", cubic_methods()},
       {.group = group,
        .name = "metric",
-       .binding = choice(FIELD(solver.metric), {"euclidean", "kronecker", "columns"}),
+       .binding = choice(FIELD(solver.metric), {"euclidean", "kronecker", "columns", "hessian"}),
        .help = "How a step's length is measured",
        .scope = for_methods({cubic}),
        .choice_scopes = {{"kronecker", for_problems("a network's layers", &Properties::network)},

@@ -64,7 +64,7 @@ class LeadingEnvelope final : public Envelope {
       decltype(auto) result = own_part();
       in_operation_ = false;
       return result;
-    } catch (const Halted&) {
+    } catch (const AgreedError&) {
       in_operation_ = false;
       throw;
     }
@@ -112,7 +112,7 @@ void follow(Channel& channel, Envelope& collective, const Aside& aside) {
       if (operation == Operation::change) collective.change(vector, draw, effort);
       if (operation == Operation::inner_bounds) collective.inner_bounds(draw, effort);
       if (operation == Operation::aside) aside(vector);
-    } catch (const Halted&) {
+    } catch (const AgreedError&) {
       continue;  // Rank 0 knows, and says what comes next.
     }
   }
@@ -131,7 +131,7 @@ void coordinate(Communicator& communicator, Envelope& collective, const Aside& a
         return leading.carry_out({Operation::aside}, x, [&] { return aside(x); });
       });
     } catch (const std::exception&) {
-      // Either the others have left `follow` with the same agreed error, or only an abort can end them.
+      // After an error of rank 0's own within an operation, only an abort can end the others.
       if (leading.in_operation()) throw;
       failure = std::current_exception();
     }

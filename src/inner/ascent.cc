@@ -102,9 +102,10 @@ void Ascent::newton(InnerProblem& f, const Effort& effort, Result& result) {
     f.gradient(active, gradient_);
     const Numbers squares = space.dot(gradient_, gradient_);
     if (k == 0) goal = std::pow(effort.ascent.tolerance, 2) * squares;
-    active = active && squares > goal;
+    // Whether a y that carries over has a residual of exactly 0 is chance, on which the work shouldn't
+    // depend.
+    if (k > 0 || !f.carries_over()) active = active && squares > goal;
     if (!active.any()) break;
-    result.steps += active.count();
 
     const Stack& direction = solver_.newton_direction(f, gradient_, active, effort);
     const Numbers promised = space.dot(gradient_, direction);
@@ -112,6 +113,7 @@ void Ascent::newton(InnerProblem& f, const Effort& effort, Result& result) {
     const Mask unseen = promised <= (1e-3 * rounding_of(result.values)).min(promised_before);
     const Mask tiny =
         space.dot(direction, direction) <= std::pow(problem_.precision, 2) * space.dot(f.y(), f.y());
+    result.steps += (active && !tiny).count();
     const Mask last = (unseen || tiny) && solver_.solved();
     const Numbers taken = search(f, direction, promised, active, result.values);
     const auto stuck = active && !last && (taken == 0 || tiny);
@@ -135,6 +137,8 @@ void Ascent::first_order(InnerProblem& f, const Effort& effort, const Schedule& 
   const bool watched = !f.carries_over();
   const double least_gain_share = problem_.smooth ? 0 : kLeastGainShare;
   const Numbers first_values = result.values;
+  const Numbers curvature =
+      problem_.concavity > 0 ? space.all(problem_.concavity) : schedule.rate(0).inverse();
   Mask active = space.every();
   Numbers share = space.all(1);
   Numbers goal = space.all(0);
@@ -146,9 +150,10 @@ void Ascent::first_order(InnerProblem& f, const Effort& effort, const Schedule& 
     stochastic ? f.sampled_gradient(k, active, gradient_) : f.gradient(active, gradient_);
     const Numbers rate = schedule.rate(k);
     squares = active.select(space.dot(gradient_, gradient_), squares);
-    if (k == 0) goal = std::pow(effort.ascent.tolerance, 2) * squares.max(2 * effort.negligible_gain / rate);
+    if (k == 0)
+      goal = std::pow(effort.ascent.tolerance, 2) * squares.max(2 * effort.negligible_gain * curvature);
     // No step can remove the residual that rounding y leaves.
-    if (k % 8 == 0) goal = goal.max((problem_.precision / 2 / rate).square() * space.dot(f.y(), f.y()));
+    if (k % 8 == 0) goal = goal.max((problem_.precision / 2 * curvature).square() * space.dot(f.y(), f.y()));
     // The stochastic ascent's mean lags behind its residual, and so needs all of its steps.
     if (!stochastic || effort.ascent.tolerance > 0) active = active && share.square() * squares > goal;
     if (!active.any()) break;

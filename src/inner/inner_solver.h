@@ -6,8 +6,9 @@
 
 namespace cubimax {
 
-/// The chance that a random start hides an eigenvalue from one of a verdict's two tests, of H22 and of ∇²Φ.
-constexpr double kHiddenChance = 5e-10;
+/// The chance that a random start hides an eigenvalue from one of a verdict's tests: one of H22, and up to
+/// two of ∇²Φ.
+constexpr double kHiddenChance = 3e-10;
 
 /// Linear algebra with −H22, and its workspace.
 ///

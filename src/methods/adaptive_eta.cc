@@ -15,7 +15,7 @@ constexpr double kLargestExcuse = 0.25;
 constexpr double kLargestRelativeError = 10;
 /// Noise above this share of the predicted decrease hides a poor step from a good one.
 constexpr double kBlindShare = 0.25;
-/// Where Φ is quadratic, a prediction this good holds for far longer steps too.
+/// In a true quadratic model, a prediction this good holds for far longer steps too.
 constexpr double kPerfectShare = 0.95;
 /// Without a verdict, η goes this share of the way to its rest, in logarithms, and the rest recovers by the
 /// factor. Both are slow beside a verdict's factor of 2.
@@ -50,7 +50,7 @@ bool AdaptiveEta::judge(const Trial& trial) {
   const double decrease = -trial.change.mean;
   const bool accepted = std::isfinite(decrease) && decrease + noise >= 0;
   if (!accepted) {
-    eta_ /= 4;
+    shrink();
   } else if (decrease + noise < kPoorShare * trial.predicted) {
     eta_ /= 2;
   } else if (decrease - noise > kGoodShare * trial.predicted) {

@@ -8,10 +8,11 @@ namespace cubimax {
 /// What was measured of one step.
 struct Trial {
   Change change;
-  double predicted = 0;    ///< The model's decrease
-  double phi = 0;          ///< Φ̂ before the step
-  bool exact = false;      ///< Neither the model's gradient nor the change was sampled.
-  bool quadratic = false;  ///< Φ is, so a true prediction says much of longer steps too.
+  double predicted = 0;  ///< The model's decrease
+  double phi = 0;        ///< Φ̂ before the step
+  bool exact = false;    ///< Neither the model's gradient nor the change was sampled.
+  bool quadratic =
+      false;  ///< The model is Φ's own to second order, so a true prediction says much of longer steps too.
 };
 
 /// The ratio test on η, for noisy measurements. A plain one would drive η to zero, so only a verdict beyond
@@ -28,6 +29,11 @@ class AdaptiveEta {
 
   double value() const { return eta_; }
   bool has_collapsed() const { return eta_ <= kLeastFactor * first_; }
+  double largest_phi() const { return largest_phi_; }
+  void restart() { eta_ = rest_ = first_; }
+  /// As after a rejected step.
+  void shrink() { limit(eta_ / 4); }
+  void limit(double most) { eta_ = std::clamp(most, kLeastFactor * first_, eta_); }
   /// Adapts η, and returns whether to take the step.
   bool judge(const Trial& trial);
 

@@ -12,6 +12,8 @@ class BatchRule {
   virtual ~BatchRule() = default;
   virtual BatchSizes sizes() const = 0;
   virtual void observe(const Iterate& /*iterate*/, const Step& /*step*/) {}
+  /// The last step, which the batches had passed, has done harm on other rows.
+  virtual void distrust() {}
   virtual void persist(const Archive& /*archive*/) {}
 };
 

@@ -5,6 +5,11 @@
 #include "subproblem/krylov_space.h"
 
 namespace cubimax {
+namespace {
+
+constexpr double kRoundingFactor = 16;  ///< An eigenvalue's error, in those of one product
+
+}  // namespace
 
 Verdict Conditions::verdict() const {
   if (max_inner_eigenvalue >= 0) return Verdict::not_concave;
@@ -48,8 +53,31 @@ void Certifier::measure_concavity() {
   conditions_.is_concave = inner.proved;
 }
 
+void Certifier::try_congruence(Metric& metric) {
+  const ScopedValue stage(envelope_.watch().stage, "Testing the curvature");
+  const double precision = envelope_.properties().precision;
+  Vector v;
+  const Operator turned = [&](const Vector& z) {
+    metric.apply(z, v);
+    Product product = envelope_.product(v, draw_, effort_);
+    product.rounding += precision * v.cwiseAbs().dot(product.value.cwiseAbs());
+    metric.apply_transposed(product.value + conditions_.border() * v, product.value);
+    return product;
+  };
+  const Index n = envelope_.size();
+  KrylovSpace space(turned, random_direction(n, {seed_, Purpose::congruence_start, draw_.iteration}));
+  while (space.dimension() < n / 2 && space.extend() && space.products().unfinished == 0) {
+    // The metric's own condition costs up to half of the digits.
+    const double margin =
+        kRoundingFactor * (std::sqrt(precision) * space.projection().norm() + space.products().rounding);
+    if (space.projection().least() <= margin) return;
+    if (!space.projection().excludes(margin, least_part(n, kHiddenChance))) continue;
+    conditions_.lower_bound = -conditions_.border();
+    return;
+  }
+}
+
 Vector Certifier::measure_curvature(Index steps, const std::function<bool(const Conditions&)>& enough) {
-  constexpr double kRoundingFactor = 16;  // An eigenvalue's error, in those of one product
   Conditions& c = conditions_;
   const ScopedValue stage(envelope_.watch().stage, "");
   const Operator schur = [&](const Vector& v) {

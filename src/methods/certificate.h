@@ -3,6 +3,7 @@
 #include <string>
 
 #include "envelope/envelope.h"
+#include "methods/metric.h"
 
 namespace cubimax {
 
@@ -55,6 +56,10 @@ class Certifier {
   const Conditions& conditions() const { return conditions_; }
   const Gradient& measure_gradient(const Vector& x);
   void measure_concavity();
+  /// A short way to λmin ≥ −√E, if M fits the Hessian: Mᵀ(G + √E I)M has as many negative eigenvalues as G +
+  /// √E I, and its others are far closer together. It gives up after a share of the steps that the long way
+  /// may take.
+  void try_congruence(Metric& metric);
   /// Takes Lanczos steps until it has `enough`, or has taken `steps`. At a saddle it returns the way down.
   Vector measure_curvature(Index steps, const std::function<bool(const Conditions&)>& enough);
 

@@ -12,8 +12,9 @@ class ConvergenceTest {
       : tolerance_(options.tolerance), seed_(options.seed), envelope_(envelope) {}
 
   /// Looks at all the data if `gradient` is small, or x is a known saddle. Returns the best gradient that it
-  /// has.
-  const Gradient& check(Index iteration, const Vector& x, const Gradient& gradient);
+  /// has. A `preconditioner` can shorten the test.
+  const Gradient& check(Index iteration, const Vector& x, const Gradient& gradient,
+                        Metric* preconditioner = nullptr);
   /// x has moved.
   void forget_saddle() { escape_.resize(0); }
 

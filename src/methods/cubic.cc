@@ -19,6 +19,8 @@ constexpr InnerLimit kPolishingSolve{10, 1e-2};
 constexpr double kTypicalKeptShare = 0.4;
 /// The least share of the budget that counts as left, so that the last steps don't vanish.
 constexpr double kLeastBudgetLeft = 1e-3;
+/// Relative to x. It leaves a few digits beyond rounding.
+constexpr double kShortestStep = 1e-12;
 /// So many exact steps without any effect show that none will follow.
 constexpr Index kMostIdleSteps = 20;
 
@@ -51,7 +53,7 @@ Step Cubic::step(const Iterate& iterate, Vector& s) {
 
   Step step = step_from_model(model.step, model.length, plan.eta, plan.hessian.size);
   step.exact = regime != Regime::sampled;
-  if (plan.hessian.size > 0 && model.length > 0) judge(iterate, plan, s, model.step.decrease, step);
+  if (plan.hessian.size > 0 && model.length > 0) judge(iterate, plan, s, model, step);
   step.last = step.exact && iterate.may_give_up && has_stalled(iterate.gradient, model.step.decrease);
   note_gradient_size(iterate.gradient.norm);
   return step;
@@ -80,13 +82,30 @@ bool Cubic::has_gaps(const Iterate& iterate) const {
 
 void Cubic::learn_from(const Iterate& iterate, Regime regime) {
   schedule_.observe(iterate.iteration, iterate.gradient.norm);
-  if (regime == Regime::leaving_saddle) {
-    gradient_is_small_ = true;
-  } else {
-    metric_->update(iterate.gradient.g);
-  }
+  if (regime == Regime::leaving_saddle) gradient_is_small_ = true;
+  if (regime != Regime::leaving_saddle) metric_->update(iterate.gradient.g);
+  if (regime == Regime::polishing) measure_metric(iterate);
   if (regime != Regime::sampled) momentum_.restart();
   momentum_.add(iterate.gradient.g);
+}
+
+void Cubic::measure_metric(const Iterate& iterate) {
+  const auto product = [&](const Vector& v, Index rows) {
+    const Vector& value =
+        envelope_.product(v, {Purpose::hessian_batch, iterate.iteration, rows}, effort_in(Regime::polishing))
+            .value;
+    if (!value.allFinite()) throw numerical_error("a Hessian-vector product is not finite");
+    return value;
+  };
+  const double scale = std::max(eta_.largest_phi(), std::abs(iterate.gradient.phi));
+  if (metric_->measure({product, iterate.gradient.g, scale > 0 ? scale : 1, iterate.iteration}))
+    eta_.restart();
+}
+
+bool Cubic::retreat() {
+  eta_.shrink();
+  momentum_.restart();
+  return !eta_.has_collapsed();
 }
 
 Draw Cubic::hessian_draw(const Iterate& iterate, Regime regime) const {
@@ -117,6 +136,7 @@ Cubic::Model Cubic::solve_in_space(const Iterate& iterate, const Plan& plan, Vec
   Metric& metric = plan.regime == Regime::leaving_saddle ? euclidean : *metric_;
   const Effort effort = effort_in(plan.regime);
   const Operator schur = [&](const Vector& z) {
+    if (plan.regime == Regime::polishing) metric.count_products(1);
     metric.apply(z, s);
     Product product = envelope_.product(s, plan.hessian, effort);
     metric.apply_transposed(product.value, product.value);
@@ -125,9 +145,10 @@ Cubic::Model Cubic::solve_in_space(const Iterate& iterate, const Plan& plan, Vec
   Vector g;
   metric.apply_transposed(momentum_.mean(), g);
   // A tolerance that falls with the gradient makes the steps converge faster than linearly.
-  const InnerLimit limit{
-      plan.regime == Regime::sampled ? options_.subproblem_limit.steps : options_.polishing_steps,
-      std::min(options_.subproblem_limit.tolerance, std::sqrt(g.norm()))};
+  const InnerLimit limit{plan.regime == Regime::sampled
+                             ? options_.subproblem_limit.steps
+                             : std::min(options_.polishing_steps, metric.affordable_products()),
+                         std::min(options_.subproblem_limit.tolerance, std::sqrt(g.norm()))};
   // Among many directions, a small batch always has some of clearly negative curvature, and a learned metric
   // stretches just those that no gradient has shown.
   const bool doubtful =
@@ -161,22 +182,29 @@ Cubic::Model Cubic::solve_on_line(const Plan& plan, Vector& s) {
   return {{.decrease = decrease, .curvature = curvature, .curvature_error = error}, length};
 }
 
-void Cubic::judge(const Iterate& iterate, const Plan& plan, const Vector& s, double predicted, Step& step) {
+void Cubic::judge(const Iterate& iterate, const Plan& plan, const Vector& s, const Model& model, Step& step) {
+  const double predicted = model.step.decrease;
   // The step has never seen the Hessian batch's gradient, so that batch is a fair judge of it.
   const Draw judges =
       step.exact ? Draw{Purpose::gradient_batch, iterate.iteration, iterate.gradient.samples} : plan.hessian;
   trial_point_ = iterate.x + s;
   const Change change = envelope_.change(trial_point_, judges, effort_in(plan.regime));
   const double before = eta_.value();
-  step.accepted =
-      eta_.judge({change, predicted, iterate.gradient.phi, step.exact, options_.problem.convex_quadratic});
+  step.accepted = eta_.judge(
+      {change, predicted, iterate.gradient.phi, step.exact,
+       options_.problem.convex_quadratic || (step.exact && plan.hessian.size == envelope_.total_rows())});
+  if (!step.accepted && step.exact && model.step.curvature > 0) {
+    // Until the cubic term outweighs the curvature, a smaller η would only bring the same step again.
+    eta_.limit(model.length / model.step.curvature);
+  }
   step.failed = !(-change.mean >= AdaptiveEta::kPoorShare * predicted);
   step.needs_curvature =
       step.exact && -change.mean + change.rounding_error < AdaptiveEta::kGoodShare * predicted;
   if (!step.accepted) momentum_.restart();
   schedule_.measured(iterate.iteration, eta_.value() / before);
   // If no step is short enough to keep f finite, going there fails with the sample that is to blame.
-  if (!std::isfinite(change.mean) && eta_.has_collapsed()) step.accepted = true;
+  const bool shortest = eta_.has_collapsed() || s.norm() <= kShortestStep * iterate.x.norm();
+  if (!std::isfinite(change.mean) && shortest) step.accepted = true;
 }
 
 bool Cubic::has_stalled(const Gradient& gradient, double predicted) {

@@ -16,6 +16,8 @@ class Cubic final : public Method {
 
   Effort effort(Index batch) const override { return effort_in(regime_for(batch)); }
   Step step(const Iterate& iterate, Vector& s) override;
+  bool retreat() override;
+  Metric* preconditioner() override { return metric_->fits_hessian() ? metric_.get() : nullptr; }
   void persist(const Archive& archive) override;
 
  private:
@@ -46,6 +48,7 @@ class Cubic final : public Method {
   bool has_gaps(const Iterate& iterate) const;
 
   void learn_from(const Iterate& iterate, Regime regime);
+  void measure_metric(const Iterate& iterate);
   Draw hessian_draw(const Iterate& iterate, Regime regime) const;
   double eta_for(const Iterate& iterate, Regime regime) const;
   /// Both write the step into `s`. The first minimises the model over the subproblem's own space.
@@ -54,7 +57,7 @@ class Cubic final : public Method {
   /// batches.
   Model solve_on_line(const Plan& plan, Vector& s);
   /// Measures the step's effect on Φ, decides on it, and adapts η.
-  void judge(const Iterate& iterate, const Plan& plan, const Vector& s, double predicted, Step& step);
+  void judge(const Iterate& iterate, const Plan& plan, const Vector& s, const Model& model, Step& step);
   /// Whether rounding keeps the gradient from falling any further.
   bool has_stalled(const Gradient& gradient, double predicted);
   void note_gradient_size(double norm);

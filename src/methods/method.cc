@@ -2,6 +2,7 @@
 
 #include "methods/cubic.h"
 #include "methods/first_order.h"
+#include "methods/hessian_metric.h"
 #include "methods/kronecker_metric.h"
 #include "methods/newton.h"
 #include "methods/paper_cubic.h"
@@ -48,7 +49,11 @@ std::unique_ptr<Method> make_method(const SolverOptions& options, Envelope& enve
     metric =
         geometry.kronecker ? geometry.kronecker : std::make_shared<KroneckerMetric>(geometry.layers, kernels);
   }
-  if (options.metric != MetricKind::euclidean && geometry.scaling != nullptr) {
+  if (options.metric == MetricKind::hessian) {
+    // Curvature far below the tolerance moves the gradient too little to matter.
+    const double floor = std::max(1e-3 * options.tolerance, 1e-30);
+    metric = std::make_unique<HessianMetric>(envelope.size(), envelope.total_rows(), floor, options.seed);
+  } else if (options.metric != MetricKind::euclidean && geometry.scaling != nullptr) {
     metric = std::make_unique<ColumnMetric>(*geometry.scaling, std::move(metric));
   }
   return std::make_unique<Cubic>(options, envelope, std::move(metric));

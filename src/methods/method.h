@@ -52,6 +52,11 @@ class Method {
   virtual Effort effort(Index batch) const = 0;
   /// Writes the step into `s`, whose storage serves all iterations.
   virtual Step step(const Iterate& iterate, Vector& s) = 0;
+  /// The last step has led to where Φ isn't finite, or has soared. Returns whether the method can go on from
+  /// the point before it.
+  virtual bool retreat() { return false; }
+  /// A metric that fits the Hessian, if it has one.
+  virtual Metric* preconditioner() { return nullptr; }
   /// All that one step leaves for the next.
   virtual void persist(const Archive& /*archive*/) {}
 };

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <functional>
+
 #include "base/state.h"
 
 namespace cubimax {
@@ -13,6 +15,23 @@ class Metric {
   virtual bool is_learned() const { return false; }
   /// Learns from a new gradient, which may change M.
   virtual void update(const Vector& /*g*/) {}
+
+  /// What a metric may use at a point whose gradient is exact.
+  struct Probe {
+    std::function<Vector(const Vector& v, Index rows)> product;  ///< Ĝv on a batch of so many rows
+    const Vector& gradient;
+    double phi_scale;  ///< Above 0
+    Index iteration;
+  };
+  /// Learns from products, if that is due. Returns whether lengths now have another unit than before.
+  virtual bool measure(const Probe& /*probe*/) { return false; }
+  /// The products on all rows that a model may take before the metric had better be measured again, and did
+  /// take.
+  virtual Index affordable_products() const { return std::numeric_limits<Index>::max(); }
+  virtual void count_products(Index /*products*/) {}
+  /// Whether MᵀĜM is near the identity.
+  virtual bool fits_hessian() const { return false; }
+
   /// out = M v. They may be the same vector.
   virtual void apply(const Vector& v, Vector& out) { out = v; }
   /// out = Mᵀv. By default M is symmetric.

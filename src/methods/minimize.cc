@@ -42,7 +42,10 @@ State upgraded(State state) {
     const std::string source = (state.contains("batch_rule." + part) ? "batch_rule." : "method.") + part;
     state["thinning." + part] = state.contains(source) ? state[source] : std::vector<double>{0};
   }
-  state.insert({{"convergence.retries", {0}}, {"convergence.hopeless", {0}}, {"convergence.escape", {}}});
+  state.insert({{"may_retreat", {0}},
+                {"convergence.retries", {0}},
+                {"convergence.hopeless", {0}},
+                {"convergence.escape", {}}});
   return state;
 }
 
@@ -52,6 +55,7 @@ class Minimizer {
             std::span<IterationObserver* const> observers, Keeper* keeper)
       : fixed_work_(options.fixed_work),
         convex_(options.problem.convex),
+        tolerance_(options.tolerance),
         keeper_(keeper),
         envelope_(envelope),
         method_(method),
@@ -93,6 +97,7 @@ class Minimizer {
     archive("status", status_);
     archive("x", x_);
     archive("x_is_good", x_is_good_);
+    archive("may_retreat", may_retreat_);
     archive("last_good", last_good_);
     archive("work", work_);
     archive("method", method_);
@@ -146,9 +151,10 @@ class Minimizer {
   Status iterate() {
     const Index iteration = ledger_.iterations() + 1;
     const double spent = ledger_.spent();
-    const BatchSizes sizes = batch_rule_->sizes();
-    const Gradient& sampled = sound_gradient(iteration, sizes.gradient);
-    const Gradient& gradient = fixed_work_ ? sampled : convergence_.check(iteration, x_, sampled);
+    BatchSizes sizes = batch_rule_->sizes();
+    const Gradient& sampled = gradient_or_retreat(iteration, sizes);
+    const Gradient& gradient =
+        fixed_work_ ? sampled : convergence_.check(iteration, x_, sampled, method_.preconditioner());
     const bool converged = convergence_.is_converged();
 
     Step step{.accepted = false};
@@ -163,11 +169,12 @@ class Minimizer {
                          thinning_.threshold(),
                          ledger_.affordable_rows(),
                          thinning_.kept_share(),
-                         convex_ || convergence_.is_hopeless()};
+                         may_give_up(gradient)};
       step = method_.step(here, s_);
       step_norm = s_.norm();
       if (!std::isfinite(step_norm) && !s_.allFinite()) throw numerical_error("the step is not finite");
       batch_rule_->observe(here, step);
+      may_retreat_ = step.accepted && !step.exact && x_is_good_;
       if (step.accepted) advance();
     }
     ledger_.count_iteration(sizes.gradient);
@@ -180,6 +187,26 @@ class Minimizer {
     if (converged) return Status::converged;
     const bool told = std::ranges::any_of(observers_, &IterationObserver::wants_to_stop);
     return told || (step.last && !fixed_work_) ? Status::stopped : Status::budget;
+  }
+
+  bool may_give_up(const Gradient& gradient) const {
+    return convex_ || convergence_.is_hopeless() || (tolerance_ > 0 && gradient.norm > tolerance_);
+  }
+
+  /// A step that its batch has passed may lead outside f's domain for other rows, or far uphill.
+  const Gradient& gradient_or_retreat(Index iteration, BatchSizes& sizes) {
+    if (!may_retreat_) return sound_gradient(iteration, sizes.gradient);
+    may_retreat_ = false;
+    try {
+      const Gradient& gradient = sound_gradient(iteration, sizes.gradient);
+      if (x_is_good_ || !method_.retreat()) return gradient;
+    } catch (const Error& error) {
+      if (error.status() != ExitStatus::numerical || !method_.retreat()) throw;
+    }
+    x_ = last_good_;
+    batch_rule_->distrust();
+    sizes = batch_rule_->sizes();
+    return sound_gradient(iteration, sizes.gradient);
   }
 
   /// No iteration has looked at the last step's result. If there is no time for it, the evaluation will.
@@ -240,6 +267,7 @@ class Minimizer {
 
   bool fixed_work_;
   bool convex_;
+  double tolerance_;
   Keeper* keeper_;
   Status status_ = Status::budget;
   Envelope& envelope_;
@@ -253,7 +281,8 @@ class Minimizer {
   Ledger ledger_;
   Vector x_;
   bool x_is_good_ = false;
-  Vector last_good_;  ///< Before x.
+  bool may_retreat_ = false;  ///< One sampled step has led from `last_good_` to x.
+  Vector last_good_;          ///< Before x.
   Vector s_;
   Work work_;  ///< As of the last record.
   State snapshot_;

@@ -54,6 +54,9 @@ bool is_one_of(MethodKind method, std::initializer_list<MethodKind> methods) {
 
 BatchSizes default_batches(MethodKind method, const Properties& problem) {
   BatchSizes sizes = defaults_of(method).batches[problem.network ? 1 : 0];
+  // A shared H22 from fewer rows than y has entries is singular.
+  const Index for_y = problem.y_per_sample || problem.closed_form ? 0 : 4 * problem.y_size;
+  sizes = {std::max(sizes.gradient, for_y), std::max(sizes.hessian, for_y)};
   if (problem.rare_share == 0) return sizes;
   // A batch is worth only as much as its rare rows. Newton-like steps need more of those than there are
   // variables, or the batch hides directions of curvature.
@@ -96,7 +99,7 @@ InnerLimit default_subproblem_limit(MethodKind method, SubproblemKind subproblem
     return {problem.network ? 10 : 2000, 1e-3};
   if (method != cubic) return problem.network ? InnerLimit{10, 0.1} : InnerLimit{50, 1e-6};
   if (problem.convex_quadratic) return {400, 0.3};  // Real columns are strongly correlated.
-  return {problem.network ? 1 : 50, 0.3};
+  return problem.network ? InnerLimit{1, 0.3} : InnerLimit{50, 0.1};
 }
 
 }  // namespace
@@ -126,7 +129,9 @@ SolverOptions default_solver_options(const Choices& choices, const Properties& p
   if (problem.network && options.batch_rule == BatchRuleKind::variance) options.hessian_every = 32;
   options.set_negligible_gain();
   if (method == adam) options.momentum = 0.9;
-  if (method == cubic && problem.scaled_columns) options.metric = MetricKind::columns;
+  if (method == cubic)
+    options.metric =
+        problem.scaled_columns && problem.convex_quadratic ? MetricKind::columns : MetricKind::hessian;
   if (method == cubic && problem.network) {
     options.metric = MetricKind::kronecker;
     options.momentum = 0.7;

@@ -24,7 +24,7 @@ enum class MethodKind {
   imcn
 };
 enum class BatchRuleKind { variance, theorem, fixed };
-enum class MetricKind { euclidean, kronecker, columns };
+enum class MetricKind { euclidean, kronecker, columns, hessian };
 enum class Decay { cosine, none };
 
 constexpr Index kAllRows = std::numeric_limits<Index>::max();

@@ -18,6 +18,7 @@ class VarianceRule final : public BatchRule {
         averaging_(options.averaging > 0),
         smooth_(options.problem.smooth),
         convex_(options.problem.convex_quadratic),
+        newton_(options.metric == MetricKind::hessian),
         gain_((1 - options.momentum) / 2),
         noise_(options.momentum, 0),
         power_(options.momentum, 0) {
@@ -53,6 +54,14 @@ class VarianceRule final : public BatchRule {
     if (step.hessian_batch > 0) adapt_hessian(iterate, step);
     // Near a saddle the gradient is small and the curvature fine, and any smaller batch would drown both.
     if (iterate.escape != nullptr) gradient_ = hessian_ = static_cast<double>(rows_);
+    if (!newton_) return;
+    if (!step.accepted) distrust();
+    if (step.exact || sizes().gradient == rows_) gradient_ = hessian_ = static_cast<double>(rows_);
+  }
+
+  void distrust() override {
+    gradient_ = std::min(2 * gradient_, static_cast<double>(rows_));
+    hessian_ = std::min(2 * hessian_, gradient_);
   }
 
   void persist(const Archive& archive) override {
@@ -82,7 +91,7 @@ class VarianceRule final : public BatchRule {
     }
     double least = std::max(static_cast<double>(least_.hessian), rows_to_keep(iterate, kHessianKept));
     // The Hessian's error sets the rate of exact steps, each of which takes several passes over all rows.
-    if (step.exact) least = std::max({least, hessian_, convex_ ? rows / 8 : 0});
+    if (step.exact) least = std::max(least, convex_ ? rows / 8 : hessian_);
     // A Hessian sample costs about three gradient samples. Noise alone lets them cost no more in all.
     const Index most =
         std::max(sizes().gradient / 3, sizes().gradient == rows_ ? static_cast<Index>(hessian_) : 0);
@@ -122,6 +131,7 @@ class VarianceRule final : public BatchRule {
   bool averaging_;
   bool smooth_;
   bool convex_;
+  bool newton_;  ///< Whether the metric makes products on all rows few
   bool converging_ = false;
   double gain_;
   double target_share_;  ///< Of noise in ‖ĝ‖².
