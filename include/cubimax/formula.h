@@ -105,7 +105,7 @@ class FormulaTape {
 ///   template <class T> T operator()(Vec<T> x, Vec<T> y, const Sample& sample) const;
 ///   Dimensions dimensions(const DataInfo& data);
 ///
-/// and, if it likes, Problem's `parameters`, `start_x` and `start_y`.
+/// and, if it likes, Problem's `parameters`, `feasible_set`, `layout`, `start_x` and `start_y`.
 template <class F>
 class Formula : public Problem {
  public:
@@ -117,6 +117,14 @@ class Formula : public Problem {
 
   std::vector<Parameter> parameters() override {
     if constexpr (requires { formula_.parameters(); }) return formula_.parameters();
+    return {};
+  }
+  FeasibleSet feasible_set() override {
+    if constexpr (requires { formula_.feasible_set(); }) return formula_.feasible_set();
+    return {};
+  }
+  Layout layout() override {
+    if constexpr (requires { formula_.layout(); }) return formula_.layout();
     return {};
   }
   void start_x([[maybe_unused]] std::span<double> x) override {

@@ -7,6 +7,8 @@
 #include <variant>
 #include <vector>
 
+#include "cubimax/feasible_set.h"
+
 namespace cubimax {
 
 using Index = std::ptrdiff_t;
@@ -44,6 +46,21 @@ struct Dimensions {
   Index y = 0;  ///< Of the shared y, or of one sample's
 };
 
+/// One layer of a network in x: its weights as `rows` × `columns`, row after row, and then a bias for each
+/// row.
+struct LayerShape {
+  Index rows = 0;
+  Index columns = 0;
+};
+
+/// What x is made of.
+struct Layout {
+  /// From x's start on. With any, the solver treats x as a network: it gets a metric for each layer, momentum
+  /// and averaging.
+  std::vector<LayerShape> layers = {};
+  Index undecayed = 0;  ///< The last entries of x, which --l2 spares
+};
+
 /// A problem's own option, for the command line and config.ini. Its default is the variable's first value.
 struct Parameter {
   std::string name;
@@ -76,6 +93,8 @@ class [[gnu::visibility("default")]] Problem {
   virtual std::vector<Parameter> parameters() { return {}; }
   /// Called once the parameters are set, before anything below. It may throw to refuse the data.
   virtual Dimensions dimensions(const DataInfo& data) = 0;
+  virtual FeasibleSet feasible_set() { return {}; }
+  virtual Layout layout() { return {}; }
   /// Each gets zeros. A shared y starts at `Options::y0` instead.
   virtual void start_x(std::span<double> /*x*/) {}
   virtual void start_y(std::span<double> /*y*/, const Sample& /*sample*/) {}

@@ -21,6 +21,9 @@ class Archive {
 
   bool loading() const { return target_ == nullptr; }
 
+  /// Whether a number of that name is there to load. In saving, all are.
+  bool has(const std::string& name) const { return !loading() || source_->contains(prefix_ + name); }
+
   /// A number, a Vector, a matrix that has its size, or an object with `persist`.
   template <class T>
   void operator()(const std::string& name, T&& member) const {

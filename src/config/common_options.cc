@@ -20,6 +20,11 @@ Scope for_problems(std::string needs, std::function<bool(const Properties&)> hol
   return {.needs = std::move(needs), .problem = std::move(holds)};
 }
 
+Scope unbounded_y() {
+  return for_problems("a y without a feasible set",
+                      [](const Properties& problem) { return !problem.bounded; });
+}
+
 bool has_shared_y(const Properties& problem) { return !problem.y_per_sample; }
 
 std::vector<OptionSpec> problem_options() {
@@ -101,7 +106,11 @@ std::vector<OptionSpec> method_options() {
   const std::string group =
       "The method (here and below, defaults that aren't shown depend on it and on the problem)";
   return {
-      {group, "method", choice(FIELD(solver.method), method_names()), "The rule for the step in x"},
+      {.group = group,
+       .name = "method",
+       .binding = choice(FIELD(solver.method), method_names()),
+       .help = "The rule for the step in x",
+       .choice_scopes = {{"tgda", unbounded_y()}, {"fr", unbounded_y()}}},
       {group, "sampling", choice(FIELD(solver.sampling), {"stratified", "replacement"}),
        "How a batch is drawn"},
       {.group = group,
@@ -165,9 +174,11 @@ std::vector<OptionSpec> ascent_options() {
       }};
   const std::string group = "The inner problems";
   return {
-      {group, "ascent",
-       choice(FIELD(solver.effort.ascent_kind), {"gradient", "nesterov", "stochastic", "newton"}),
-       "The ascent on y"},
+      {.group = group,
+       .name = "ascent",
+       .binding = choice(FIELD(solver.effort.ascent_kind), {"gradient", "nesterov", "stochastic", "newton"}),
+       .help = "The ascent on y",
+       .choice_scopes = {{"nesterov", unbounded_y()}}},
       {group, "ascent-steps", number(FIELD(solver.effort.ascent.steps), "N", kPositiveCount),
        "Its most steps"},
       {group, "ascent-tolerance", number(FIELD(solver.effort.ascent.tolerance), "E", kFraction),

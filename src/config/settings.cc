@@ -138,9 +138,11 @@ RunOptions resolve_settings(const Catalog& catalog, const std::vector<Setting>& 
   const auto resolve = [&](const std::vector<Setting>& some) {
     return with_defaults(catalog, some, shape, properties);
   };
-  const std::vector<Setting> kept = meaningful(settings, resolve);
-  RunOptions options = resolve(kept);
-  check_combinations(options);
+  RunOptions options = resolve(settings);
+  const bool provisional = options.solver.problem.provisional;
+  const std::vector<Setting> kept = provisional ? settings : meaningful(settings, resolve);
+  options = resolve(kept);
+  if (!provisional) check_combinations(options);
   for (const Setting& setting : kept) {
     const Scope& effect = spec_of(setting, options).effect;
     if (!setting.place.empty() || effect.holds(options)) continue;

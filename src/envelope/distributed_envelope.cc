@@ -59,6 +59,13 @@ void DistributedEnvelope::add_to_groups(const Batch& batch, Range samples, Block
   }
 }
 
+void DistributedEnvelope::find_face(InnerProblem& f, const Concavity& concavity, const Effort& effort) {
+  constexpr double kNear = 1e-9;  // Far above an exact ascent's error
+  if (f.bounds() == nullptr) return;
+  f.gradient(f.space().every(), coupling_);
+  f.face = f.bounds()->face(f.y().wide, coupling_.wide, effort.exact ? kNear : 0, &concavity.greatest);
+}
+
 void DistributedEnvelope::persist(const Archive& archive) {
   archive("x", x_);
   archive("sampler", sampler_);
@@ -105,6 +112,7 @@ Product& DistributedEnvelope::product_from_sums(const Vector& v, const Draw& dra
   product_.error = standard_error(sums_[Tally::probe_spread] / sums_[Tally::pairs], draw);
   product_.rounding = properties().precision * sums_[Tally::stiffness] / static_cast<double>(draw.size);
   product_.unfinished = std::llround(sums_[Tally::unfinished]);
+  product_.weakly_bound = std::llround(sums_[Tally::weakly_bound]);
   return product_;
 }
 

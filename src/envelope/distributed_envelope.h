@@ -47,6 +47,8 @@ class DistributedEnvelope : public Envelope {
   /// Adds the terms that a block has taken to the sums of its samples' groups, and passes finished pairs on
   /// to `sums_`. A batch's blocks come in order.
   void add_to_groups(const Batch& batch, Range samples, Block& block, const Vector* probe);
+  /// If y has bounds, confines f's solves to the directions that they leave free at its maximum.
+  void find_face(InnerProblem& f, const Concavity& concavity, const Effort& effort);
   /// Tallies one sample for `change_from_sums`.
   void add_change(Index row, double before, double after, double factor = 1);
 

@@ -26,8 +26,9 @@ struct Product {
   Vector value;  ///< Ĝv
   /// The standard error of vᵀĜv: 0 on all rows, infinite if the batch is too small to tell.
   double error = 0;
-  double rounding = 0;   ///< What rounding in H22 can add to vᵀĜv
-  Index unfinished = 0;  ///< The samples whose solve with H22 met its cap, or was damped.
+  double rounding = 0;     ///< What rounding in H22 can add to vᵀĜv
+  Index unfinished = 0;    ///< The samples whose solve with H22 met its cap, or was damped.
+  Index weakly_bound = 0;  ///< Those with a Face that is weak
 };
 
 struct Change {

@@ -27,6 +27,7 @@ enum class Tally {
   importance_squares,
   dropped,
   unfinished,
+  weakly_bound,
   stiffness,  ///< Σ ‖H22‖ ‖u‖² in a product
   count
 };

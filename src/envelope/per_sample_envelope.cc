@@ -3,6 +3,11 @@
 #include <limits>
 
 namespace cubimax {
+namespace {
+
+constexpr Effort kNoAscent;
+
+}  // namespace
 
 /// The inner problems of one block. It counts their work.
 class PerSampleEnvelope::Samples final : public InnerProblem {
@@ -19,6 +24,7 @@ class PerSampleEnvelope::Samples final : public InnerProblem {
     return Space(envelope_.properties().y_size, positions.size(), envelope_.oracle_.lanes());
   }
   Stack& y() override { return block.y(); }
+  const Bounds* bounds() const override { return envelope_.oracle_.bounds(); }
   Numbers evaluate() override {
     envelope_.poll();
     block.evaluate();
@@ -44,6 +50,7 @@ class PerSampleEnvelope::Samples final : public InnerProblem {
 
 void PerSampleEnvelope::reset_workspace() {
   kept_.clear();
+  maximisers_.clear();
   hessian_effort_.reset();
   DistributedEnvelope::reset_workspace();
 }
@@ -98,10 +105,18 @@ void PerSampleEnvelope::thin(ValuedBatch& batch) {
       batch.pairs, [](const GroupPair& pair) { return pair.begin == pair.end && pair.odds > 0; });
 }
 
-Ascent::Result PerSampleEnvelope::ascend(Samples& samples, const Point& x, const Effort& effort) {
-  samples.load(x);
+Ascent::Result PerSampleEnvelope::ascend(Samples& samples, const Point& x, const Effort& effort,
+                                         const Stack* start) {
+  samples.load(x, start);
   if (properties().closed_form) return {samples.evaluate()};
   return ascent_.run(samples, effort);
+}
+
+const Stack* PerSampleEnvelope::maximiser(const Batch& batch, Range positions) const {
+  const auto index = static_cast<std::size_t>(positions.begin / properties().block_size);
+  return batch.draw.size == total_rows() && index < maximisers_.size() && maximisers_[index]
+             ? &*maximisers_[index]
+             : nullptr;
 }
 
 void PerSampleEnvelope::add_gradient(Range positions, const Effort& effort) {
@@ -124,6 +139,12 @@ void PerSampleEnvelope::add_gradient(Range positions, const Effort& effort) {
     ascended.values = samples.evaluate();
   }
 
+  const bool whole =
+      batch.draw.size == total_rows() && sampler_.pieces(batch.draw) == 1 && coupling == Coupling::none;
+  if (whole && ascent_.kind(effort) == AscentKind::newton && !properties().closed_form &&
+      samples.space().stack_bytes() * std::ssize(maximisers_) < y_bytes_) {
+    maximisers_.emplace_back(ascended.unfinished == 0 ? std::optional(samples.y()) : std::nullopt);
+  }
   batch.keep_values(positions, ascended.values);
   const Numbers importance = block_->importance();
   for (Index i = 0; i < positions.size(); ++i) {
@@ -151,6 +172,7 @@ const Gradient& PerSampleEnvelope::gradient(const Vector& x, const Draw& draw, c
     x_ = x;
     oracle_.prepare(span_of(x_), point_);
     hessian_effort_.reset();
+    maximisers_.clear();
     sampler_.advance(draw);
     for (Index piece = 0; piece < sampler_.pieces(draw); ++piece) {
       draw_batch(draw, piece, gradient_batch_);
@@ -173,12 +195,16 @@ PerSampleEnvelope::Kept& PerSampleEnvelope::kept_at(Range positions) {
 }
 
 void PerSampleEnvelope::examine(Samples& samples, Kept& kept, const Effort& effort, bool counting) {
-  hessian_batch_.keep_values(samples.positions, ascend(samples, point_, effort).values);
+  const Stack* known = maximiser(hessian_batch_, samples.positions);
+  hessian_batch_.keep_values(samples.positions,
+                             ascend(samples, point_, known != nullptr ? kNoAscent : effort, known).values);
   const double stated = properties().concavity;
   concavities_.resize(hessian_batch_.rows.size(), {stated, stated, true});
   if (properties().closed_form) return;
   if (kept.y) kept.y = samples.y();
   const Concavity found = solver_.examine(samples, &ascent_.way(samples), effort);
+  find_face(samples, found, effort);
+  if (kept.y || kept.block) kept.face = samples.face;
   for (Index i = 0; i < samples.positions.size(); ++i) {
     concavities_[samples.positions.begin + i] = {found.least[i], found.greatest[i], solver_.proved()[i]};
   }
@@ -202,8 +228,10 @@ void PerSampleEnvelope::for_each_hessian_block(const Draw& draw, const Effort& e
         samples.load(point_, &*kept.y);
         samples.block.evaluate();
       } else if (!kept.block) {
-        ascend(samples, point_, effort);
+        const Stack* known = maximiser(hessian_batch_, positions);
+        ascend(samples, point_, known != nullptr ? kNoAscent : effort, known);
       }
+      if (kept.face) samples.face = kept.face;
       visit(samples, std::span(concavities_).subspan(positions.begin, positions.size()));
     });
     count(Tally::pairs, hessian_batch_.empty_pairs);
@@ -216,6 +244,8 @@ const Stack& PerSampleEnvelope::response(Samples& samples, std::span<const Inner
   Concavity concavity{space.all(0), space.all(0)};
   std::ranges::transform(bounds, concavity.least.begin(), &InnerBounds::least);
   std::ranges::transform(bounds, concavity.greatest.begin(), &InnerBounds::greatest);
+  if (!samples.face) find_face(samples, concavity, effort);
+  if (samples.face) count(Tally::weakly_bound, samples.face->weak.count());
   samples.block.product_21(argument_, coupling_);
   const Stack& u = solver_.solve(samples, concavity, coupling_, space.every(), effort);
   count(Tally::products, space.systems());
@@ -268,7 +298,7 @@ Change PerSampleEnvelope::change(const Vector& x, const Draw& draw, const Effort
       for_each_block(batch, [&](Range positions) {
         Samples samples(*this, *block_, batch, positions);
         if (!valued) batch.keep_values(positions, ascend(samples, point_, effort).values);
-        const Numbers values = ascend(samples, argument_, effort).values;
+        const Numbers values = ascend(samples, argument_, effort, maximiser(batch, positions)).values;
         for (Index i = 0; i < positions.size(); ++i) {
           const ValuedBatch::Sample& sample = batch.samples[positions.begin + i];
           add_change(batch.rows[positions.begin + i], sample.value, values[i], sample.factor);

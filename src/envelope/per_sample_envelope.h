@@ -33,6 +33,7 @@ class PerSampleEnvelope final : public DistributedEnvelope {
   struct Kept {
     std::unique_ptr<Block> block;  ///< Null beyond the cache,
     std::optional<Stack> y;        ///< where only the ascent's result is kept, or else nothing.
+    std::optional<Face> face;
   };
 
   void reset_workspace() override;
@@ -44,7 +45,9 @@ class PerSampleEnvelope final : public DistributedEnvelope {
   template <class Visit>
   void for_each_block(const Batch& batch, Visit visit);
   /// Loads the working block at x, and ascends.
-  Ascent::Result ascend(Samples& samples, const Point& x, const Effort& effort);
+  Ascent::Result ascend(Samples& samples, const Point& x, const Effort& effort, const Stack* start = nullptr);
+  /// The y at which the last gradient's ascent ended, if it is kept for those positions of that batch.
+  const Stack* maximiser(const Batch& batch, Range positions) const;
   void add_gradient(Range positions, const Effort& effort);
 
   /// Calls `visit(samples, concavity)` with each block of the Hessian batch, ready for products.
@@ -62,6 +65,9 @@ class PerSampleEnvelope final : public DistributedEnvelope {
   ValuedBatch gradient_batch_;
   ValuedBatch hessian_batch_;
   std::optional<Effort> hessian_effort_;  ///< Set while `kept_` belongs to the current point.
+  /// Of a gradient on all rows, by blocks. Newton's ascent costs as much as many products, and needn't be
+  /// repeated.
+  std::vector<std::optional<Stack>> maximisers_;
   std::vector<Kept> kept_;
   std::vector<InnerBounds> concavities_;  ///< Of each sample of the Hessian batch
 };

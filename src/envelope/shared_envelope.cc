@@ -4,6 +4,24 @@
 #include <bit>
 
 namespace cubimax {
+namespace {
+
+/// Each Lanczos step on a large H22 is a pass, so only a verdict gets more than a few.
+Effort examining(Effort effort) {
+  if (!effort.exact)
+    effort.solve = {std::min(effort.solve.steps, kBriefExamination.steps), kBriefExamination.tolerance};
+  return effort;
+}
+
+}  // namespace
+
+bool SharedEnvelope::is_small(const Effort& effort) const {
+  // Forming takes a pass for each entry, and conjugate gradients take a few dozen. A polynomial inverse takes
+  // far more, and so do solves that no factor can precondition.
+  const bool needs_many =
+      effort.inverse != InverseKind::direct || effort.separate_batches || properties().bounded;
+  return inner_size() <= (needs_many ? 1000 : 32);
+}
 
 Index SharedEnvelope::stretch(const Draw& draw) const {
   // With few variables, only many pairs give a steady estimate of the variance.
@@ -58,13 +76,19 @@ void SharedEnvelope::for_each_block(const Batch& batch, Range positions, const P
 /// The mean of f over a batch, as the one inner problem. Each of its calls is collective.
 class SharedEnvelope::Mean final : public InnerProblem {
  public:
-  /// `step_batch` is the size of a stochastic ascent's batches.
-  Mean(SharedEnvelope& envelope, const Point& x, Batch& batch, const Vector& y, Index step_batch = 1)
-      : envelope_(envelope), x_(x), batch_(batch), y_{.wide = y}, step_batch_(step_batch) {}
+  Mean(SharedEnvelope& envelope, const Point& x, Batch& batch, const Vector& y, const Effort& effort)
+      : envelope_(envelope),
+        x_(x),
+        batch_(batch),
+        y_{.wide = y},
+        step_batch_(effort.ascent_batch),
+        is_small_(envelope.is_small(effort)) {}
 
   Space space() const override { return Space(y_.wide.size()); }
   Stack& y() override { return y_; }
   bool carries_over() const override { return true; }
+  const Bounds* bounds() const override { return envelope_.oracle_.bounds(); }
+  bool is_small() const { return is_small_; }
 
   Numbers evaluate() override {
     if (is_quadratic()) {
@@ -89,29 +113,39 @@ class SharedEnvelope::Mean final : public InnerProblem {
   }
 
   void apply(const Stack& u, const Mask& /*active*/, Stack& out) override {
-    const auto& [values, vectors] = *spectrum();
-    out.wide = -vectors * values.cwiseProduct(vectors.transpose() * u.wide);
+    if (const Spectrum* formed = spectrum()) {
+      out.wide = -formed->vectors * formed->values.cwiseProduct(formed->vectors.transpose() * u.wide);
+      return;
+    }
+    const auto add = [&](Block& block) {
+      block.product_22(u, part_);
+      envelope_.sums_.add(part_.wide, 0);
+    };
+    out.wide = mean(batch_, y_.wide.size(), add, Tally::products, 1);
   }
 
   const Spectrum* spectrum() override {
     const Index n = y_.wide.size();
     if (!spectrum_ && is_quadratic())
       spectrum_ = {Vector::Constant(n, problem().concavity), Matrix::Identity(n, n)};
-    if (spectrum_) return &*spectrum_;
-    Stack axis;
-    return &set_h22(mean(
-                        batch_, n * n,
-                        [&](Block& block) {
-                          for (Index k = 0; k < n; ++k) {
-                            envelope_.poll();
-                            axis.wide = Vector::Unit(n, k);
-                            block.product_22(axis, part_);
-                            envelope_.sums_.add(part_.wide, k * n);
-                          }
-                        },
-                        Tally::products, n)
-                        .reshaped(n, n));
+    if (!spectrum_ && is_small_) set_h22(formed_h22());
+    return spectrum_ ? &*spectrum_ : nullptr;
   }
+
+  const StaleFactor* stale_factor() override {
+    StaleFactor& factor = envelope_.factor_;
+    if (factor.is_due(y_.wide.size(), batch_.draw.size)) {
+      factor.renew(formed_h22());
+      // As in `factored`
+      Index size = factor.values().size();
+      envelope_.communicator_.broadcast(std::span(&size, 1));
+      factor.values().conservativeResize(size);
+      envelope_.communicator_.broadcast(span_of(factor.values()));
+    }
+    return factor.exists() ? &factor : nullptr;
+  }
+  void count_solve(Index products) override { envelope_.factor_.count(products, batch_.draw.size); }
+
   const Spectrum& set_h22(const Matrix& h22) { return spectrum_.emplace(envelope_.factored(h22)); }
 
   Vector product_21(const Point& v) {
@@ -164,6 +198,20 @@ class SharedEnvelope::Mean final : public InnerProblem {
     return envelope_.sums_.vector() / static_cast<double>(batch.draw.size);
   }
 
+  Matrix formed_h22() {
+    const Index n = y_.wide.size();
+    Stack axis;
+    const auto add = [&](Block& block) {
+      for (Index k = 0; k < n; ++k) {
+        envelope_.poll();
+        axis.wide = Vector::Unit(n, k);
+        block.product_22(axis, part_);
+        envelope_.sums_.add(part_.wide, k * n);
+      }
+    };
+    return mean(batch_, n * n, add, Tally::products, n).reshaped(n, n);
+  }
+
   Vector gradient_on(Batch& batch) {
     return mean(
         batch, y_.wide.size(),
@@ -179,6 +227,7 @@ class SharedEnvelope::Mean final : public InnerProblem {
   Batch& batch_;
   Stack y_;
   Index step_batch_;
+  bool is_small_;
   Stack part_;
   std::optional<Anchor> anchor_;
   std::optional<Spectrum> spectrum_;
@@ -187,9 +236,11 @@ class SharedEnvelope::Mean final : public InnerProblem {
 /// What the products of one Hessian batch share.
 struct SharedEnvelope::HessianModel {
   Mean f;
-  bool separate_batches;
-  Matrix h12;
+  Effort effort;
   Concavity concavity;
+  bool proved = true;
+  bool separate_batches = false;
+  Matrix h12;  ///< Empty unless y is small
 };
 
 SharedEnvelope::SharedEnvelope(Communicator& communicator, const Sampler& sampler, double l2,
@@ -204,6 +255,7 @@ void SharedEnvelope::persist(const Archive& archive) {
   archive("least_concavity", ascent_bounds_.least);
   archive("greatest_concavity", ascent_bounds_.greatest);
   archive("first_order_ascents", first_order_ascents_);
+  if (archive.has("h22.spent")) archive("h22", factor_);
 }
 
 Spectrum SharedEnvelope::factored(const Matrix& h22) {
@@ -243,7 +295,12 @@ Ascent::Result SharedEnvelope::ascend(Mean& f, const Effort& effort) {
   // The spectrum changes as x moves, but ever more slowly.
   if (ascent_.needs_bounds(effort) && properties().concavity == 0 &&
       std::has_single_bit(static_cast<std::size_t>(++first_order_ascents_))) {
-    ascent_bounds_ = f.bounds_by_differences();
+    if (f.is_small()) {
+      ascent_bounds_ = f.bounds_by_differences();
+    } else {
+      const Concavity found = solver_.examine(f, nullptr, {.solve = kBriefExamination});
+      ascent_bounds_ = {found.least[0], found.greatest[0]};
+    }
   }
   const Concavity measured{f.space().all(ascent_bounds_.least), f.space().all(ascent_bounds_.greatest)};
   return ascent_.run(f, effort, &measured);
@@ -260,10 +317,11 @@ const Gradient& SharedEnvelope::gradient(const Vector& x, const Draw& draw, cons
   sampler_.advance(draw);
   gradient_batch_ = drawn(draw);
 
-  Mean f(*this, follows ? previous_point_ : point_, gradient_batch_, y_, effort.ascent_batch);
+  Mean f(*this, follows ? previous_point_ : point_, gradient_batch_, y_, effort);
   const Ascent::Result ascended = ascend(f, effort);
   const auto solved = [&]() -> const Stack& {
-    return solver_.solve(f, solver_.examine(f, nullptr, effort), coupling_, f.space().every(), effort);
+    return solver_.solve(f, solver_.examine(f, nullptr, examining(effort)), coupling_, f.space().every(),
+                         effort);
   };
   const Stack* correction = nullptr;
   if (follows) {
@@ -309,38 +367,41 @@ Matrix SharedEnvelope::columns_of_y(Batch& batch) {
 }
 
 SharedEnvelope::HessianModel& SharedEnvelope::hessian_model(const Draw& draw, const Effort& effort) {
-  const bool separate = effort.separate_batches && !properties().closed_form && draw.size < total_rows();
-  if (hessian_model_ && hessian_batch_.draw == draw && hessian_model_->separate_batches == separate)
+  if (hessian_model_ && hessian_batch_.draw == draw && hessian_model_->effort == effort)
     return *hessian_model_;
-
   hessian_model_.reset();
   hessian_batch_ = drawn(draw);
-  if (properties().closed_form) {
-    const Numbers stated = Numbers::Constant(1, properties().concavity);
-    return *(hessian_model_ = std::make_unique<HessianModel>(
-                 HessianModel{{*this, point_, hessian_batch_, y_}, false, {}, {stated, stated}}));
+  const Numbers stated = Numbers::Constant(1, properties().concavity);
+  auto model = std::make_unique<HessianModel>(
+      HessianModel{{*this, point_, hessian_batch_, y_, effort}, effort, {stated, stated}});
+  if (properties().closed_form) return *(hessian_model_ = std::move(model));
+
+  if (is_small(effort)) {
+    const bool separate = model->separate_batches = effort.separate_batches && draw.size < total_rows();
+    const auto on_own_batch = [&](Purpose purpose) {
+      Batch batch = drawn({purpose, draw.iteration, draw.size});
+      return columns_of_y(batch);
+    };
+    const Matrix columns = separate ? on_own_batch(Purpose::inner_batch) : columns_of_y(hessian_batch_);
+    // H12 and H21 share a batch, or else Ĝ would not be symmetric.
+    model->h12 =
+        separate ? on_own_batch(Purpose::mixed_batch).topRows(size()).eval() : columns.topRows(size()).eval();
+    model->f.set_h22(columns.bottomRows(inner_size()));
   }
-  const auto on_own_batch = [&](Purpose purpose) {
-    Batch batch = drawn({purpose, draw.iteration, draw.size});
-    return columns_of_y(batch);
-  };
-  const Matrix columns = separate ? on_own_batch(Purpose::inner_batch) : columns_of_y(hessian_batch_);
-  // H12 and H21 share a batch, or else Ĝ would not be symmetric.
-  Matrix h12 =
-      separate ? on_own_batch(Purpose::mixed_batch).topRows(size()).eval() : columns.topRows(size()).eval();
-  hessian_model_ = std::make_unique<HessianModel>(
-      HessianModel{{*this, point_, hessian_batch_, y_}, separate, std::move(h12)});
-  HessianModel& model = *hessian_model_;
-  model.f.set_h22(columns.bottomRows(inner_size()));
-  model.concavity = solver_.examine(model.f, nullptr, effort);
+  model->concavity = solver_.examine(model->f, nullptr, examining(effort));
+  model->proved = solver_.proved()[0];
+  // y is at its maximum on the gradient's batch.
+  Mean ascended(*this, point_, gradient_batch_, y_, effort);
+  find_face(ascended, model->concavity, effort);
+  model->f.face = std::move(ascended.face);
   work_.examined_samples += draw.size;
-  if (model.concavity.least[0] <= 0) work_.nonconcave_samples += draw.size;
-  return model;
+  if (model->concavity.least[0] <= 0) work_.nonconcave_samples += draw.size;
+  return *(hessian_model_ = std::move(model));
 }
 
 InnerBounds SharedEnvelope::inner_bounds(const Draw& draw, const Effort& effort) {
-  const Concavity& found = hessian_model(draw, effort).concavity;
-  return {found.least[0], found.greatest[0], found.least[0] > 0};
+  const HessianModel& model = hessian_model(draw, effort);
+  return {model.concavity.least[0], model.concavity.greatest[0], model.proved};
 }
 
 const Product& SharedEnvelope::product(const Vector& v, const Draw& draw, const Effort& effort) {
@@ -361,6 +422,7 @@ const Product& SharedEnvelope::product(const Vector& v, const Draw& draw, const 
   Product& product = product_from_sums(v, draw);
   if (model.separate_batches) product.value += model.h12 * u;
   product.rounding = properties().precision * model.concavity.greatest[0] * u.squaredNorm();
+  product.weakly_bound = model.f.face && model.f.face->weak[0] ? draw.size : 0;
   product.unfinished = form != nullptr || solver_.solved()[0] ? 0 : draw.size;
   return product;
 }
@@ -369,10 +431,11 @@ Change SharedEnvelope::change(const Vector& x, const Draw& draw, const Effort& /
   // A rough ascent's own progress from one point to the other would pass for a change of Φ.
   Batch& batch = draw.purpose == gradient_batch_.draw.purpose ? gradient_batch_ : hessian_batch_;
   oracle_.prepare(span_of(x), argument_);
-  Mean before(*this, point_, batch, y_);
-  ascend(before, thorough_effort(properties()));
-  Mean after(*this, argument_, batch, before.y().wide);
-  ascend(after, thorough_effort(properties()));
+  const Effort thorough = thorough_effort(properties());
+  Mean before(*this, point_, batch, y_, thorough);
+  ascend(before, thorough);
+  Mean after(*this, argument_, batch, before.y().wide, thorough);
+  ascend(after, thorough);
   reduce(0, [&] {
     for_each_run(batch, [&](Range run) {
       for_each_block(batch, run, point_, before.y(), [&](Range positions) {

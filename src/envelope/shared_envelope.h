@@ -7,11 +7,10 @@
 namespace cubimax {
 
 /// The envelope of a problem whose y is shared. Every rank holds y, which carries over from one `gradient` to
-/// the next, and takes the same steps with it. H22 is formed and factored.
+/// the next, and takes the same steps with it. A small H22 is formed and factored. A large one is an
+/// operator, each of whose products is a pass over the batch.
 class SharedEnvelope final : public DistributedEnvelope {
  public:
-  static constexpr Index kLargestY = 1000;
-
   SharedEnvelope(Communicator& communicator, const Sampler& sampler, double l2, const Oracle& oracle,
                  Vector y);
   ~SharedEnvelope() override;
@@ -27,6 +26,8 @@ class SharedEnvelope final : public DistributedEnvelope {
   class Mean;
   struct HessianModel;
 
+  /// Whether H22 and H12 are formed.
+  bool is_small(const Effort& effort) const;
   Batch drawn(const Draw& draw) const;
   Index stretch(const Draw& draw) const;
   /// Calls `visit()` with each piece in `batch`, and its rows held.
@@ -54,6 +55,7 @@ class SharedEnvelope final : public DistributedEnvelope {
   std::unique_ptr<HessianModel> hessian_model_;
   InnerBounds ascent_bounds_;
   Index first_order_ascents_ = 0;
+  StaleFactor factor_;
 };
 
 }  // namespace cubimax

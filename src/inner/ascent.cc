@@ -60,7 +60,7 @@ Ascent::Result Ascent::run(InnerProblem& f, const Effort& effort, const Concavit
     if (problem_.concavity == 0) {
       bounds = {space.all(effort.mu.value_or(1)), space.all(effort.mu.value_or(1))};
       if (needs_bounds(effort))
-        bounds = measured != nullptr ? *measured : solver_.examine(f, nullptr, {.solve = {20, 0.01}});
+        bounds = measured != nullptr ? *measured : solver_.examine(f, nullptr, {.solve = kBriefExamination});
     }
     first_order(f, effort, {kind(effort), effort, solver_.bounds_in_force(bounds, effort)}, result);
   }
@@ -72,8 +72,12 @@ const Stack& Ascent::way(InnerProblem& f) {
   return from_;
 }
 
-Numbers Ascent::search(InnerProblem& f, const Stack& direction, const Numbers& promised, const Mask& active,
-                       Numbers& values) {
+Numbers Ascent::free_squares(InnerProblem& f) {
+  if (f.bounds() != nullptr) f.face.emplace(f.bounds()->face(f.y().wide, gradient_.wide)).restrict(gradient_);
+  return f.space().dot(gradient_, gradient_);
+}
+
+Numbers Ascent::search(InnerProblem& f, const Stack& direction, const Mask& active, Numbers& values) {
   constexpr int kMostHalvings = 60;
   // An f whose terms cancel has more rounding error than its size shows.
   const Numbers slack = 100 * rounding_of(values);
@@ -82,9 +86,12 @@ Numbers Ascent::search(InnerProblem& f, const Stack& direction, const Numbers& p
   from_ = f.y();
   for (int k = 0;; ++k) {
     space.combine(space.all(1), from_, share, direction, f.y());
+    if (f.bounds() != nullptr) f.bounds()->project(f.y().wide);
+    space.combine(space.all(1), f.y(), space.all(-1), from_, move_);
+    const Numbers promised = space.dot(gradient_, move_).max(0);
     const Numbers tried = f.evaluate();
-    const Mask good =
-        share == 0 || (tried.isFinite() && tried - values + slack >= kLeastGainShare * share * promised);
+    const auto good =
+        share == 0 || (tried.isFinite() && tried - values + slack >= kLeastGainShare * promised);
     if (good.all()) {
       values = tried;
       return share;
@@ -98,27 +105,38 @@ void Ascent::newton(InnerProblem& f, const Effort& effort, Result& result) {
   Mask active = space.every();
   Numbers goal;
   Numbers promised_before = space.all(0);
+  // Newton's direction can run into a bound that it doesn't know of. The gradient's then finds the right
+  // ones.
+  Numbers by_gradient = space.all(0);
   for (Index k = 0; k < effort.ascent.steps && active.any(); ++k) {
     f.gradient(active, gradient_);
-    const Numbers squares = space.dot(gradient_, gradient_);
+    const Numbers squares = free_squares(f);
     if (k == 0) goal = std::pow(effort.ascent.tolerance, 2) * squares;
     // Whether a y that carries over has a residual of exactly 0 is chance, on which the work shouldn't
     // depend.
     if (k > 0 || !f.carries_over()) active = active && squares > goal;
     if (!active.any()) break;
 
-    const Stack& direction = solver_.newton_direction(f, gradient_, active, effort);
-    const Numbers promised = space.dot(gradient_, direction);
-    // The last step is one too short to move y, or whose gain is far below f's rounding and no longer grows.
-    const Mask unseen = promised <= (1e-3 * rounding_of(result.values)).min(promised_before);
-    const Mask tiny =
-        space.dot(direction, direction) <= std::pow(problem_.precision, 2) * space.dot(f.y(), f.y());
-    result.steps += (active && !tiny).count();
-    const Mask last = (unseen || tiny) && solver_.solved();
-    const Numbers taken = search(f, direction, promised, active, result.values);
-    const auto stuck = active && !last && (taken == 0 || tiny);
+    const Stack& newtons = solver_.newton_direction(f, gradient_, active, effort);
+    const Numbers promised = space.dot(gradient_, newtons);
+    // 1 where the step is too short to move y. That is the last one, as is one whose gain is far below f's
+    // rounding and no longer grows.
+    const Numbers tiny =
+        (space.dot(newtons, newtons) <= std::pow(problem_.precision, 2) * space.dot(f.y(), f.y()))
+            .cast<double>();
+    const Mask last = (tiny > 0 || promised <= (1e-3 * rounding_of(result.values)).min(promised_before)) &&
+                      solver_.solved();
+    by_gradient *= (!last && squares > 0).cast<double>();
+    space.combine(1 - by_gradient, newtons, (by_gradient > 0).select(promised / squares, 0), gradient_,
+                  direction_);
+    const Numbers taken = search(f, direction_, active, result.values);
+
+    const Numbers tried_both = f.bounds() != nullptr ? by_gradient : space.all(1);
+    const auto stuck = active && !last && (taken * (1 - tiny) == 0) && tried_both > 0;
+    result.steps += (active && tiny == 0).count();
     result.unfinished += stuck.count();
     active = active && !last && !stuck;
+    by_gradient = (1 - tried_both) * (taken * (1 - tiny) < 1).cast<double>();
     promised_before = promised;
   }
   result.unfinished += active.count();
@@ -149,7 +167,10 @@ void Ascent::first_order(InnerProblem& f, const Effort& effort, const Schedule& 
   for (Index k = 0; k < effort.ascent.steps; ++k) {
     stochastic ? f.sampled_gradient(k, active, gradient_) : f.gradient(active, gradient_);
     const Numbers rate = schedule.rate(k);
-    squares = active.select(space.dot(gradient_, gradient_), squares);
+    // A projected step needs the whole gradient, and the residual only its free part.
+    if (f.bounds() != nullptr) direction_ = gradient_;
+    squares = active.select(free_squares(f), squares);
+    if (f.bounds() != nullptr) std::swap(direction_, gradient_);
     if (k == 0)
       goal = std::pow(effort.ascent.tolerance, 2) * squares.max(2 * effort.negligible_gain * curvature);
     // No step can remove the residual that rounding y leaves.
@@ -162,6 +183,7 @@ void Ascent::first_order(InnerProblem& f, const Effort& effort, const Schedule& 
     const Numbers lengths = active.select(share * rate, 0);
     const Numbers momentum = active.select(schedule.momentum, 0);
     space.add(lengths, gradient_, f.y());
+    if (f.bounds() != nullptr) f.bounds()->project(f.y().wide);
     if (schedule.kind == AscentKind::nesterov) {
       space.combine(momentum, memory_, lengths, gradient_, memory_);
       space.add(momentum, memory_, f.y());

@@ -58,6 +58,8 @@ struct Effort {
   bool operator==(const Effort&) const = default;
 };
 
+/// Enough Lanczos steps to find the top of a spectrum, and a rough bottom.
+constexpr InnerLimit kBriefExamination{20, 0.01};
 /// As exact as float32 allows.
 constexpr InnerLimit kPolishingAscent{40, 1e-6};
 

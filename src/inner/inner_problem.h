@@ -1,6 +1,8 @@
 #pragma once
 
+#include "inner/bounds.h"
 #include "inner/effort.h"
+#include "inner/stale_factor.h"
 
 namespace cubimax {
 
@@ -20,6 +22,14 @@ class InnerProblem : public LinearMap {
   virtual bool carries_over() const { return false; }
   /// The eigendecomposition of −H22, if the problem forms that matrix.
   virtual const Spectrum* spectrum() { return nullptr; }
+  /// Else a factor of it, if it has one. `count_solve` hears how many products each direct solve has taken.
+  virtual const StaleFactor* stale_factor() { return nullptr; }
+  virtual void count_solve(Index /*products*/) {}
+  /// y's feasible set, if it has one.
+  virtual const Bounds* bounds() const { return nullptr; }
+
+  /// With bounds: the directions that solves are confined to.
+  std::optional<Face> face;
 };
 
 /// The ends of the spectrum of each system's −H22.

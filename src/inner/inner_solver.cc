@@ -6,19 +6,39 @@ namespace {
 constexpr double kLeastShare = 0.05;  ///< Of the spectrum's scale, after a shift
 constexpr double kFlat = 16;          ///< In units of precision: an eigenvalue that rounding could have made
 
-/// −H22 + shift · I.
+/// −H22 + shift · I, within a face or in the coordinates of a factor, if either is given.
 class Shifted final : public LinearMap {
  public:
-  Shifted(InnerProblem& f, Numbers shift) : f_(f), shift_(std::move(shift)) {}
+  Shifted(InnerProblem& f, const Numbers& shift, const Face* face = nullptr,
+          const StaleFactor* factor = nullptr)
+      : f_(f), shift_(face != nullptr ? Numbers(shift + face->bend) : shift), face_(face), factor_(factor) {}
+
   Space space() const override { return f_.space(); }
-  void apply(const Stack& v, const Mask& active, Stack& out) override {
+  void apply(const Stack& z, const Mask& active, Stack& out) override {
+    const Stack& v = plain(z, turned_);
     f_.apply(v, active, out);
     space().combine(space().all(-1), out, shift_, v, out);
+    bring_in(out);
+  }
+
+  /// From these coordinates to y's own, and the transpose of that.
+  const Stack& plain(const Stack& z, Stack& spare) const {
+    if (factor_ == nullptr) return z;
+    spare = z;
+    factor_->divide_transposed(spare.wide);
+    return spare;
+  }
+  void bring_in(Stack& v) const {
+    if (face_ != nullptr) face_->restrict(v);
+    if (factor_ != nullptr) factor_->divide(v.wide);
   }
 
  private:
   InnerProblem& f_;
   Numbers shift_;
+  const Face* face_;
+  const StaleFactor* factor_;
+  Stack turned_;
 };
 
 }  // namespace
@@ -101,33 +121,48 @@ Concavity InnerSolver::bounds_in_force(const Concavity& measured, const Effort& 
   return bounds;
 }
 
+const Stack& InnerSolver::iterate(InnerProblem& f, const Numbers& shift, const Stack& b, const Mask& wanted,
+                                  const InnerLimit& limit, const Numbers& least) {
+  const Face* face = f.face ? &*f.face : nullptr;
+  Shifted matrix(f, shift, face, face == nullptr ? f.stale_factor() : nullptr);
+  matrix.bring_in(start_ = b);
+  linear_.start(matrix, start_, wanted, limit.tolerance);
+  const Index steps = linear_.conjugate_gradients(limit.steps, least);
+  if (face == nullptr) f.count_solve(steps);
+  solved_ = shift == 0 && linear_.finished();
+  return matrix.plain(linear_.solution(), solution_);
+}
+
 const Stack& InnerSolver::solve(InnerProblem& f, const Concavity& concavity, const Stack& b,
                                 const Mask& wanted, const Effort& effort) {
   const Numbers shift = shift_of(concavity, effort);
   solved_ = shift == 0;
-  if (effort.inverse == InverseKind::direct && problem_.y_size == 1) {
+  if (effort.inverse != InverseKind::direct) {
+    Concavity bounds = bounds_in_force(concavity, effort);
+    if (f.face) bounds.greatest += f.face->bend;
+    if (effort.inverse == InverseKind::gradient && effort.inverse_rate)
+      bounds.greatest.setConstant(1 / *effort.inverse_rate);
+    Shifted matrix(f, shift, f.face ? &*f.face : nullptr);
+    matrix.bring_in(start_ = b);
+    linear_.start(matrix, start_, wanted, effort.solve.tolerance);
+    linear_.chebyshev(effort.solve.steps,
+                      effort.inverse == InverseKind::chebyshev ? bounds.least : bounds.greatest,
+                      bounds.greatest);
+    solved_ = solved_ && linear_.finished();
+    return linear_.solution();
+  }
+  if (problem_.y_size == 1) {
     f.space().scale(wanted.select((concavity.least + shift).inverse(), 0), b, solution_);
+    if (f.face) f.face->restrict(solution_);
     return solution_;
   }
-  if (const Spectrum* spectrum = f.spectrum(); spectrum != nullptr && effort.inverse == InverseKind::direct) {
-    const Vector curvatures = spectrum->values.array() + shift[0];
-    solution_.wide = spectrum->vectors * (spectrum->vectors.transpose() * b.wide).cwiseQuotient(curvatures);
-    return solution_;
-  }
-  Shifted matrix(f, shift);
-  linear_.start(matrix, b, wanted, effort.solve.tolerance);
-  Concavity bounds = bounds_in_force(concavity, effort);
-  if (effort.inverse == InverseKind::direct) {
-    // The examination may have missed some curvature.
-    linear_.conjugate_gradients(effort.solve.steps, floor_of(concavity, effort) / 2);
-  } else if (effort.inverse == InverseKind::chebyshev) {
-    linear_.chebyshev(effort.solve.steps, bounds.least, bounds.greatest);
-  } else {
-    if (effort.inverse_rate) bounds.greatest.setConstant(1 / *effort.inverse_rate);
-    linear_.chebyshev(effort.solve.steps, bounds.greatest, bounds.greatest);
-  }
-  solved_ = solved_ && linear_.finished();
-  return linear_.solution();
+  const Spectrum* spectrum = f.spectrum();
+  // The examination may have missed some curvature.
+  if (spectrum == nullptr || f.face)
+    return iterate(f, shift, b, wanted, effort.solve, floor_of(concavity, effort) / 2);
+  const Vector curvatures = spectrum->values.array() + shift[0];
+  solution_.wide = spectrum->vectors * (spectrum->vectors.transpose() * b.wide).cwiseQuotient(curvatures);
+  return solution_;
 }
 
 const Stack& InnerSolver::newton_direction(InnerProblem& f, const Stack& gradient, const Mask& wanted,
@@ -135,11 +170,8 @@ const Stack& InnerSolver::newton_direction(InnerProblem& f, const Stack& gradien
   const Effort direct{.solve = effort.solve, .exact = effort.exact};
   if (f.spectrum() == nullptr) {
     const Numbers none = f.space().all(0);
-    Shifted matrix(f, none);
-    linear_.start(matrix, gradient, wanted, effort.solve.tolerance);
-    linear_.conjugate_gradients(effort.solve.steps, floor_of({none, none}, direct));
-    solved_ = linear_.finished();
-    if ((solved_ || linear_.active() || !wanted).all()) return linear_.solution();
+    const Stack& direction = iterate(f, none, gradient, wanted, effort.solve, floor_of({none, none}, direct));
+    if ((solved_ || linear_.active() || !wanted).all()) return direction;
   }
   return solve(f, examine(f, &gradient, {.solve = effort.solve}), gradient, wanted, direct);
 }

@@ -26,7 +26,7 @@ class InnerSolver {
   /// The systems whose concavity the last `examine` has proved, if its effort was exact.
   const Mask& proved() const { return proved_; }
 
-  /// (−H22 + shift)⁻¹ b for the `wanted` systems, by the effort's inverse.
+  /// (−H22 + shift)⁻¹ b for the `wanted` systems, by the effort's inverse, within f's face.
   const Stack& solve(InnerProblem& f, const Concavity& concavity, const Stack& b, const Mask& wanted,
                      const Effort& effort);
   /// The same for Newton's step, which is spared the examination while conjugate gradients get through.
@@ -43,6 +43,9 @@ class InnerSolver {
   /// Curvature up to this counts as none.
   Numbers floor_of(const Concavity& concavity, const Effort& effort) const;
   Numbers shift_of(const Concavity& concavity, const Effort& effort) const;
+  /// By conjugate gradients, which take curvature up to `least` for none. Sets `solved_`.
+  const Stack& iterate(InnerProblem& f, const Numbers& shift, const Stack& b, const Mask& wanted,
+                       const InnerLimit& limit, const Numbers& least);
   /// Returns whether Lanczos has done its work for this system.
   bool review(Index system, const Effort& effort, Concavity& found);
 

@@ -34,11 +34,13 @@ void LinearSolver::follow_direction(const Numbers& least) {
   space_.combine(space_.all(1), residual_, active_.select(squares_ / before, 0), direction_, direction_);
 }
 
-void LinearSolver::conjugate_gradients(Index steps, const Numbers& least) {
-  for (Index k = 0; k < steps && active_.any(); ++k) {
+Index LinearSolver::conjugate_gradients(Index steps, const Numbers& least) {
+  Index k = 0;
+  for (; k < steps && active_.any(); ++k) {
     measure_direction();
     follow_direction(least);
   }
+  return k;
 }
 
 void LinearSolver::chebyshev(Index steps, const Numbers& low, const Numbers& high) {

@@ -23,7 +23,8 @@ class LinearSolver {
   const Numbers& measure_direction();
   /// The second steps along p. A system with pᵀAp ≤ `least` pᵀp ends there, with a step for at least that.
   void follow_direction(const Numbers& least);
-  void conjugate_gradients(Index steps, const Numbers& least);
+  /// Returns the number of steps.
+  Index conjugate_gradients(Index steps, const Numbers& least);
 
   /// Chebyshev's iteration for a spectrum from `low` to `high`. With the two equal it is gradient ascent, at
   /// the rate 1/`high`. It takes one product fewer than steps, and so doesn't see the last step's residual.

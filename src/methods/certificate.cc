@@ -16,9 +16,9 @@ Verdict Conditions::verdict() const {
   // On a kink no ascent finishes, and the gradient is that of the piece where it ended.
   if (gradient_norm > tolerance && (unfinished_ascents == 0 || !smooth)) return Verdict::not_stationary;
   if (unfinished_ascents > 0 || unfinished_solves > 0) return Verdict::undecided;
-  if (min_eigenvalue + rounding < -border()) return Verdict::saddle;
+  if (curves_down() && weakly_bound == 0) return Verdict::saddle;
   if (!is_converged()) return Verdict::undecided;
-  if (min_eigenvalue + rounding <= border()) return Verdict::degenerate;
+  if (min_eigenvalue + rounding <= border() && weakly_bound == 0) return Verdict::degenerate;
   return lower_bound > border() ? Verdict::local_minimax : Verdict::undecided;
 }
 
@@ -99,10 +99,11 @@ Vector Certifier::measure_curvature(Index steps, const std::function<bool(const 
         kRoundingFactor * (envelope_.properties().precision * projection.norm() + space.products().rounding);
     c.lower_bound = std::max(envelope_.properties().convex ? 0 : -HUGE_VAL, lowest - c.rounding);
     c.unfinished_solves = space.products().unfinished;
+    c.weakly_bound = space.products().weakly_bound;
     c.exhausted = c.min_eigenvalue - lowest <= c.rounding / kRoundingFactor;
     if (enough(c)) break;
   }
-  if (c.verdict() != Verdict::saddle || draw_.purpose == Purpose::final_batch) return {};
+  if (!c.curves_down() || draw_.purpose == Purpose::final_batch) return {};
   return space.vector_at(to_vector(projection.least_vector(c.min_eigenvalue))).normalized();
 }
 

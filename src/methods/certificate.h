@@ -27,6 +27,8 @@ struct Conditions {
   double rounding = 0;
   double eigen_residual = std::nan("");
   Index unfinished_solves = 0;
+  /// The samples that a bound holds without being pressed. They count as held, which can only lower λmin.
+  Index weakly_bound = 0;
   Index steps = 0;         ///< Of Lanczos
   bool exhausted = false;  ///< More of them would not narrow the bounds.
   bool out_of_time = false;
@@ -40,6 +42,8 @@ struct Conditions {
   bool has_sound_inner_part() const {
     return is_concave && unfinished_ascents == 0 && unfinished_solves == 0;
   }
+  /// Whether a direction has been found whose curvature is below −√E.
+  bool curves_down() const { return unfinished_solves == 0 && min_eigenvalue + rounding < -border(); }
   double border() const { return std::sqrt(tolerance); }
   /// The paper's μ(x) = √‖∇Φ‖ ∨ −λmin/√(33 L_Φ).
   double stationarity(double lipschitz_phi) const;

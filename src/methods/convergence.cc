@@ -27,12 +27,13 @@ const Gradient& ConvergenceTest::check(Index iteration, const Vector& x, const G
     Index refined_at = 0;
     escape_ =
         certifier.measure_curvature(default_curvature_steps(x.size()) << retries_, [&](const Conditions& c) {
-          if (c.verdict() != Verdict::saddle) return c.is_converged() || !c.has_sound_inner_part();
+          if (!c.curves_down()) return c.is_converged() || !c.has_sound_inner_part();
           if (refined_at == 0) refined_at = 3 * c.steps + 20;
           return c.steps >= refined_at || c.eigen_residual <= tolerance_;
         });
   }
   finding_ = found;
+  products_ = found.steps;
   if (found.is_converged() || escape() != nullptr) return exact;
   hopeless_ = found.exhausted || !found.has_sound_inner_part() || retries_ == kMostRetries;
   if (!hopeless_) ++retries_;

@@ -15,6 +15,8 @@ class ConvergenceTest {
   /// has. A `preconditioner` can shorten the test.
   const Gradient& check(Index iteration, const Vector& x, const Gradient& gradient,
                         Metric* preconditioner = nullptr);
+  /// The Lanczos steps of the tests since its last call.
+  Index take_products() { return std::exchange(products_, 0); }
   /// x has moved.
   void forget_saddle() { escape_.resize(0); }
 
@@ -42,6 +44,7 @@ class ConvergenceTest {
   Index wait_ = 1;
   Index retries_ = 0;  ///< The tests that ran out of Lanczos steps
   bool hopeless_ = false;
+  Index products_ = 0;
   Vector escape_;
   std::optional<Conditions> finding_;
 };

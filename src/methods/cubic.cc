@@ -82,8 +82,12 @@ bool Cubic::has_gaps(const Iterate& iterate) const {
 
 void Cubic::learn_from(const Iterate& iterate, Regime regime) {
   schedule_.observe(iterate.iteration, iterate.gradient.norm);
-  if (regime == Regime::leaving_saddle) gradient_is_small_ = true;
-  if (regime != Regime::leaving_saddle) metric_->update(iterate.gradient.g);
+  if (regime == Regime::leaving_saddle) {
+    gradient_is_small_ = true;
+    metric_->count_products(iterate.test_products);
+  } else {
+    metric_->update(iterate.gradient.g);
+  }
   if (regime == Regime::polishing) measure_metric(iterate);
   if (regime != Regime::sampled) momentum_.restart();
   momentum_.add(iterate.gradient.g);

@@ -44,7 +44,8 @@ bool HessianMetric::measure(const Probe& probe) {
   if (!first && spent_ < renewal_cost()) return false;
   // Where Φ is flat, a step of length 1 must still not promise more than all of Φ.
   const Vector least = (probe.gradient.array().square() / probe.phi_scale + floor_).matrix();
-  const bool worth_a_factor = size_ <= kLargestFactor && (!first || factor_cost() <= 2 * kDiagonalCost);
+  const bool worth_a_factor =
+      size_ <= kLargestFactor && factor_cost() <= std::max(2 * spent_, 2 * kDiagonalCost);
   worth_a_factor ? factor(probe, least) : equilibrate(probe, least);
   spent_ = 0;
   return first;

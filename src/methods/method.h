@@ -23,6 +23,7 @@ struct Iterate {
   double kept_share = 1;  ///< Of the samples, under thinning
   /// Whether steps without effect should end the run, as no verdict can follow them.
   bool may_give_up = false;
+  Index test_products = 0;  ///< What it took to find the saddle
 };
 
 /// What a method tells of its step.

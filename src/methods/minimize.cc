@@ -169,7 +169,8 @@ class Minimizer {
                          thinning_.threshold(),
                          ledger_.affordable_rows(),
                          thinning_.kept_share(),
-                         may_give_up(gradient)};
+                         may_give_up(gradient),
+                         convergence_.take_products()};
       step = method_.step(here, s_);
       step_norm = s_.norm();
       if (!std::isfinite(step_norm) && !s_.allFinite()) throw numerical_error("the step is not finite");

@@ -68,6 +68,8 @@ BatchSizes default_batches(MethodKind method, const Properties& problem) {
 
 AscentKind default_ascent(const Choices& choices, const Properties& problem) {
   // A sample's y starts afresh at every visit, so the methods that would track it must find it instead.
+  if (problem.bounded && defaults_of(choices.method).ascent == AscentKind::nesterov)
+    return AscentKind::newton;
   if (!problem.y_per_sample || !is_one_of(choices.method, {cubic, adam, gda, tgda, fr}))
     return defaults_of(choices.method).ascent;
   return problem.has_easy_ascent() || choices.has_ascent_constants ? AscentKind::gradient
@@ -77,7 +79,7 @@ AscentKind default_ascent(const Choices& choices, const Properties& problem) {
 InnerLimit default_ascent_limit(MethodKind method, AscentKind ascent, const Properties& problem) {
   const bool paper = is_one_of(method, {cubic_exact, cubic_inexact, cubic_stochastic});
   const bool newton = ascent == AscentKind::newton;
-  if (problem.has_easy_ascent())
+  if (problem.has_easy_ascent() || (problem.network && problem.y_per_sample))
     return paper || is_one_of(method, {mcn, imcn}) ? InnerLimit{20, 0.03} : InnerLimit{newton ? 2 : 3, 0.1};
   if (ascent == AscentKind::stochastic) return {200, 0};
   if (problem.y_per_sample) return newton ? InnerLimit{50, 1e-10} : InnerLimit{1000, 1e-8};
@@ -116,11 +118,12 @@ SolverOptions default_solver_options(const Choices& choices, const Properties& p
                         .hessian_batch = batches.hessian,
                         .subproblem = choices.subproblem.value_or(default_subproblem(method, problem))};
   options.*defaults.step_size = defaults.step_sizes[problem.network ? 1 : 0];
-  options.effort = {
-      .ascent = default_ascent_limit(method, ascent, problem),
-      .solve = problem.network ? InnerLimit{method == cubic ? 2 : 5, 0.1} : InnerLimit{5000, 1e-8},
-      .ascent_kind = ascent,
-      .ascent_batch = 16};
+  options.effort = {.ascent = default_ascent_limit(method, ascent, problem),
+                    .solve = problem.network && (problem.y_per_sample || problem.quadratic_in_y)
+                                 ? InnerLimit{method == cubic ? 2 : 5, 0.1}
+                                 : InnerLimit{5000, 1e-8},
+                    .ascent_kind = ascent,
+                    .ascent_batch = 16};
   options.subproblem_limit = default_subproblem_limit(method, options.subproblem, problem);
   // Ill-conditioned models need hundreds of steps, which a network's Hessian batches can't afford.
   options.polishing_steps = std::max<Index>(options.subproblem_limit.steps, problem.network ? 50 : 400);

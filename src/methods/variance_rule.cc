@@ -2,6 +2,7 @@
 #include <cmath>
 
 #include "methods/batch_rule.h"
+#include "methods/hessian_metric.h"
 #include "methods/running_mean.h"
 
 namespace cubimax {
@@ -19,6 +20,7 @@ class VarianceRule final : public BatchRule {
         smooth_(options.problem.smooth),
         convex_(options.problem.convex_quadratic),
         newton_(options.metric == MetricKind::hessian),
+        can_factor_(options.problem.x_size <= HessianMetric::kLargestFactor),
         gain_((1 - options.momentum) / 2),
         noise_(options.momentum, 0),
         power_(options.momentum, 0) {
@@ -33,6 +35,7 @@ class VarianceRule final : public BatchRule {
 
   void observe(const Iterate& iterate, const Step& step) override {
     const Gradient& gradient = iterate.gradient;
+    const double before = gradient_;
     double excess = 1 - target_share_;  // if the batch was too small to measure its variance
     if (std::isfinite(gradient.variance)) {
       const double noise = noise_.add(gradient.variance / static_cast<double>(sizes().gradient));
@@ -55,6 +58,9 @@ class VarianceRule final : public BatchRule {
     // Near a saddle the gradient is small and the curvature fine, and any smaller batch would drown both.
     if (iterate.escape != nullptr) gradient_ = hessian_ = static_cast<double>(rows_);
     if (!newton_) return;
+    // Where a few exact iterations will finish the run, the sampled ones must not cost much more than they.
+    if (can_factor_)
+      gradient_ = std::max(gradient_, std::min(kLeastGrowth * before, static_cast<double>(largest)));
     if (!step.accepted) distrust();
     if (step.exact || sizes().gradient == rows_) gradient_ = hessian_ = static_cast<double>(rows_);
   }
@@ -76,8 +82,9 @@ class VarianceRule final : public BatchRule {
  private:
   static constexpr double kTheta = 0.7;               ///< Below 1, the direction still leads downhill.
   static constexpr double kLargestNoiseShare = 1.25;  ///< It can't exceed 1, but its estimate scatters.
-  static constexpr double kAfterFailure = 0.05;       ///< Only a run of failures should grow the batch much.
-  static constexpr double kHessianTheta = 0.1;        ///< No momentum averages the curvature.
+  static constexpr double kLeastGrowth = 1.15;   ///< All batches up to N/2 then add up to under four epochs.
+  static constexpr double kAfterFailure = 0.05;  ///< Only a run of failures should grow the batch much.
+  static constexpr double kHessianTheta = 0.1;   ///< No momentum averages the curvature.
   // The samples that thinning should leave. Beyond kMostToFill rows, finding them costs more than they give.
   static constexpr double kKept = 128;
   static constexpr double kHessianKept = 12;
@@ -132,6 +139,7 @@ class VarianceRule final : public BatchRule {
   bool smooth_;
   bool convex_;
   bool newton_;  ///< Whether the metric makes products on all rows few
+  bool can_factor_;
   bool converging_ = false;
   double gain_;
   double target_share_;  ///< Of noise in ‖ĝ‖².

@@ -8,6 +8,8 @@
 
 namespace cubimax {
 
+class Bounds;
+
 /// Global numbers of rows that this rank holds. A row may repeat.
 using Rows = std::span<const Index>;
 
@@ -81,6 +83,8 @@ class Oracle {
   /// The kernels whose lanes hold the samples' y, or null if y is in float64.
   virtual const Kernels* lanes() const { return nullptr; }
   virtual std::unique_ptr<Block> make_block() const = 0;
+  /// Those of a `bounded` problem.
+  virtual const Bounds* bounds() const { return nullptr; }
   virtual const ClosedForm* closed_form() const { return nullptr; }
   /// A sum that stands at 0. It begins with x's entries, and then has a shared y's.
   virtual Stack zero_sum() const {

@@ -12,6 +12,7 @@ struct Properties {
   Index y_size = 0;     ///< Of the shared y, or of one sample's
   Index undecayed = 0;  ///< The last entries of x, which weight decay spares
   bool y_per_sample = false;
+  bool bounded = false;  ///< y has a feasible set.
 
   bool smooth = true;           ///< f has continuous second derivatives.
   bool concave = true;          ///< f is meant to be strongly concave in y, so a lack of that is an error.
@@ -25,6 +26,7 @@ struct Properties {
   bool convex_quadratic = false;  ///< Φ is quadratic too.
 
   bool network = false;         ///< x is made of layers.
+  bool provisional = false;     ///< Its oracle may yet turn out to be a network, or bounded.
   bool scaled_columns = false;  ///< It can measure x as if the data's columns were standardised.
   bool has_importance = false;  ///< It has a cheap measure of a sample's weight.
   double rare_share = 0;        ///< That of the rows which every batch needs some of, if there are such.

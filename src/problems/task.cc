@@ -32,9 +32,13 @@ Vector Task::start(const std::vector<double>& x0) const {
 
 Vector Task::shared_start() const {
   const Index size = oracle().properties().y_size;
-  if (y0_.empty()) return Vector::Zero(size);
-  if (std::ssize(y0_) == size) return to_vector(y0_);
-  throw input_error("--y0 has {} entries, and this problem's y has {}. Give that many.", y0_.size(), size);
+  if (!y0_.empty() && std::ssize(y0_) != size) {
+    throw input_error("--y0 has {} entries, and this problem's y has {}. Give that many.", y0_.size(), size);
+  }
+  Vector y = y0_.empty() ? Vector::Zero(size) : to_vector(y0_);
+  if (oracle().bounds() == nullptr) return y;
+  if (oracle().bounds()->admit(y) < 0 && (y0_.empty() || y.isApprox(to_vector(y0_), 1e-8))) return y;
+  throw input_error("--y0 lies outside y's feasible set. Give a point inside it, or drop --y0.");
 }
 
 Scores Task::score(const Vector& x, Index samples) {

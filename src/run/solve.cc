@@ -161,7 +161,9 @@ class Run {
     const Shard& shard = train_->shard();
     const Properties& problem = train_->oracle().properties();
     communicator_.agree([&] {
-      options.solver = resolve_settings(job.catalog, job.settings, shard.sample_shape, &problem).solver;
+      const RunOptions resolved = resolve_settings(job.catalog, job.settings, shard.sample_shape, &problem);
+      options.solver = resolved.solver;
+      options.notes = resolved.notes;
     });
     if (has_folder()) facts_ = facts_of(communicator_, *open.data, open.train, shard, *kernels_);
     setup_ = {open.data->split("train"), train_->note(), open.train.rows, problem.x_size, summary_.ranks,

@@ -145,6 +145,7 @@ std::string to_json(const Conditions& certificate, std::optional<double> lipschi
                {"eigen_residual", certificate.eigen_residual},
                {"max_inner_eigenvalue", certificate.max_inner_eigenvalue},
                {"samples", certificate.samples},
+               {"weakly_active", certificate.weakly_bound},
                {"steps", certificate.steps},
                {"tolerance", certificate.tolerance}};
   if (lipschitz_phi) json["mu"] = certificate.stationarity(*lipschitz_phi);

@@ -24,6 +24,12 @@ std::string open_question(const Conditions& c) {
         "settle it.",
         c.is_concave ? "a solve with it met its cap" : "its eigenvalues could not be shown to lie below 0");
   }
+  if (c.weakly_bound > 0 && c.min_eigenvalue + c.rounding <= c.border()) {
+    return fmt::format(
+        "Φ's smallest curvature is {:.3g} if y stays on its bounds, and may be higher where y leaves them. A "
+        "point nearby would settle it.",
+        c.min_eigenvalue);
+  }
   const std::string range = fmt::format(
       "The smallest curvature of Φ lies between {:.6g} and {:.6g}, which takes in a border at ±{:.3g}.",
       c.lower_bound, c.min_eigenvalue + c.rounding, c.border());
@@ -76,6 +82,12 @@ std::string explanation_of(const Conditions& c) {
   if (c.samples < c.rows) {
     text += fmt::format(" This rests on a sample of {} of the {} rows, and may not hold on all.", c.samples,
                         c.rows);
+  }
+  if (c.weakly_bound > 0) {
+    text += fmt::format(
+        " For {} of {} samples a bound on y is only weakly active: y lies on it, but f doesn't press y "
+        "against it. Φ may lack a second derivative there.",
+        c.weakly_bound, c.samples);
   }
   if (!c.smooth) {
     text +=

@@ -11,6 +11,7 @@ void OperatorMap::apply(const Stack& v, const Mask& /*active*/, Stack& out) {
   errors.push_back(product.error);
   rounding = std::max(rounding, product.rounding);
   unfinished = std::max(unfinished, product.unfinished);
+  weakly_bound = product.weakly_bound;
   out.wide = std::move(product.value);
 }
 

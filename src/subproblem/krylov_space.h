@@ -15,6 +15,7 @@ class OperatorMap final : public LinearMap {
   std::vector<double> errors;  ///< Each product's standard error
   double rounding = 0;         ///< The largest of the products'
   Index unfinished = 0;
+  Index weakly_bound = 0;
 
  private:
   const Operator& op_;

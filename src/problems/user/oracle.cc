@@ -7,8 +7,9 @@ namespace {
 
 class UserBlock final : public Block {
  public:
-  UserBlock(Problem& problem, const Shard& shard, const Properties& properties)
+  UserBlock(Problem& problem, const Shard& shard, const Properties& properties, const Bounds* bounds)
       : rows_(problem, shard, {properties.x_size, properties.y_size}),
+        bounds_(bounds),
         shared_y_(properties.y_per_sample ? 0 : properties.y_size),
         zero_x_(Vector::Zero(properties.x_size)) {}
 
@@ -16,6 +17,12 @@ class UserBlock final : public Block {
     x_ = x.values;
     rows_.load(rows);
     y_.wide = y != nullptr ? y->wide : rows_.start_y();
+    const Index outside = y == nullptr && bounds_ != nullptr ? bounds_->admit(y_.wide) : -1;
+    if (outside < 0) return;
+    throw input_error(
+        "the sample in row {} (from 0): start_y gives a y outside its feasible set. Give one inside, or "
+        "zeros.",
+        rows[outside]);
   }
   Stack& y() override { return y_; }
   void evaluate() override {}
@@ -56,6 +63,7 @@ class UserBlock final : public Block {
   }
 
   UserRows rows_;
+  const Bounds* bounds_;
   Index shared_y_;
   const Vector zero_x_;
   UserRows::In x_;
@@ -65,6 +73,27 @@ class UserBlock final : public Block {
   Terms terms_;
 };
 
+std::vector<LayerLayout> layers_of(const Layout& layout, Index size) {
+  if (layout.undecayed < 0 || layout.undecayed > size) {
+    throw input_error("its layout spares {} entries from decay, and x has {}. Give from 0 to that many.",
+                      layout.undecayed, size);
+  }
+  std::vector<LayerLayout> layers;
+  Index end = 0;
+  for (const auto& [rows, columns] : layout.layers) {
+    if (rows < 1 || columns < 0 || columns >= size || rows > (size - end) / (columns + 1)) {
+      throw input_error(
+          "layer {} of its layout is {} by {}, and x has {} entries left for it and its biases. Give a shape "
+          "that fits.",
+          layers.size(), rows, columns, size - end);
+    }
+    layers.push_back({fmt::format("fc{}", layers.size() + 1), {rows, columns}, end, rows, columns});
+    end = layers.back().end();
+  }
+  if (!layers.empty() && end < size) layers.push_back({.offset = end, .units = size - end});
+  return layers;
+}
+
 }  // namespace
 
 Properties UserOracle::describe(const Traits& traits, const Dimensions& dimensions) {
@@ -72,12 +101,27 @@ Properties UserOracle::describe(const Traits& traits, const Dimensions& dimensio
   return {.x_size = dimensions.x,
           .y_size = dimensions.y,
           .y_per_sample = traits.y_per_sample,
+          .provisional = dimensions.x == 0,
           .block_size = traits.y_per_sample ? 64 : kMostSystems,
           .least_group = 4};
 }
 
+UserOracle::UserOracle(Problem& problem, const Shard& shard, const Dimensions& dimensions)
+    : Oracle(describe(problem.traits(), dimensions)), problem_(problem), shard_(shard) {
+  const auto ask = [&] {
+    const FeasibleSet set = problem.feasible_set();
+    if (!std::holds_alternative<Unbounded>(set)) bounds_.emplace(set, dimensions.y);
+    const Layout layout = problem.layout();
+    layers_ = layers_of(layout, dimensions.x);
+    properties_.undecayed = layout.undecayed;
+  };
+  call_user(problem.traits().name, ask, ExitStatus::bad_input);
+  properties_.bounded = bounds_.has_value();
+  properties_.network = !layers_.empty();
+}
+
 std::unique_ptr<Block> UserOracle::make_block() const {
-  return std::make_unique<UserBlock>(problem_, shard_, properties_);
+  return std::make_unique<UserBlock>(problem_, shard_, properties_, bounds());
 }
 
 }  // namespace cubimax

@@ -1,7 +1,6 @@
 #include "problems/user/problem.h"
 
 #include "base/text.h"
-#include "envelope/shared_envelope.h"
 #include "problems/task.h"
 #include "problems/user/derivative_check.h"
 #include "problems/user/oracle.h"
@@ -19,6 +18,7 @@ class UserTask final : public Task {
         oracle_(problem, shard_, dimensions) {}
 
   const Oracle& oracle() const override { return oracle_; }
+  Geometry geometry() const override { return {oracle_.layers()}; }
 
   std::vector<Fault> find_faults(const std::vector<double>& x0) override {
     // A start is often a special point, at which wrong terms vanish.
@@ -30,11 +30,14 @@ class UserTask final : public Task {
     UserRows loaded(problem_, shard_, dimensions_);
     std::vector<Fault> found;
     // A shared y needs concavity only in the mean, and so more rows.
-    sampler_.for_each_piece(reported(own_y ? 3 : 32), [&](Rows rows) {
-      if (rows.empty() || !found.empty()) return;
-      loaded.load(rows);
-      found = cubimax::find_faults(loaded, x, near(own_y ? loaded.start_y() : shared_start(), 1));
-    });
+    sampler_.for_each_piece(
+        reported(own_y ? 3 : std::max<Index>(32, 2 * std::min<Index>(dimensions_.y, 500))), [&](Rows rows) {
+          if (rows.empty() || !found.empty()) return;
+          loaded.load(rows);
+          Vector y = near(own_y ? loaded.start_y() : shared_start(), 1);
+          if (oracle_.bounds() != nullptr) oracle_.bounds()->move_inside(y);
+          found = cubimax::find_faults(loaded, x, y);
+        });
     return found;
   }
 
@@ -91,12 +94,9 @@ class UserProblem final : public ProblemType {
     call_user(
         fmt::format("{}, on {}", name(), input.data.name()), [&] { sizes = problem_.dimensions(data); },
         ExitStatus::bad_input);
-    const Index most_y = traits_.y_per_sample ? kMostVariables : SharedEnvelope::kLargestY;
-    if (sizes.x >= 1 && sizes.x <= kMostVariables && sizes.y >= 1 && sizes.y <= most_y) return sizes;
-    throw input_error(
-        "{}: has the dimensions x = {} and y = {} on {}. Give x from 1 to {}, and {} from 1 to {}.", name(),
-        sizes.x, sizes.y, input.data.name(), kMostVariables, traits_.y_per_sample ? "y" : "a shared y",
-        most_y);
+    if (sizes.x >= 1 && sizes.x <= kMostVariables && sizes.y >= 1 && sizes.y <= kMostVariables) return sizes;
+    throw input_error("{}: has the dimensions x = {} and y = {} on {}. Give each from 1 to {}.", name(),
+                      sizes.x, sizes.y, input.data.name(), kMostVariables);
   }
 
   Problem& problem_;

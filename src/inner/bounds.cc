@@ -1,0 +1,129 @@
+#include "inner/bounds.h"
+
+#include "base/error.h"
+
+namespace cubimax {
+namespace {
+
+Vector side_of(const std::vector<double>& given, Index size, const char* name) {
+  if (given.size() == 1) return Vector::Constant(size, given.front());
+  if (std::ssize(given) == size) return to_vector(given);
+  throw input_error("the box's `{}` has {} entries, and y has {}. Give one, or that many.", name,
+                    given.size(), size);
+}
+
+void require_positive(double value, const char* name) {
+  if (value > 0 && std::isfinite(value)) return;
+  throw input_error("the {} is {}, which leaves y {}. Give a finite one above 0.", name, value,
+                    value < 0 ? "an empty set" : "no choice or no bound");
+}
+
+/// The t for which max(y − t, 0) adds up to the total.
+double simplex_threshold(Vector y, double total) {
+  std::sort(y.begin(), y.end(), std::greater<>());
+  double sum = 0;
+  Index kept = 0;
+  while (kept < y.size() && (kept == 0 || y[kept] > (sum - total) / static_cast<double>(kept)))
+    sum += y[kept++];
+  return (sum - total) / static_cast<double>(kept);
+}
+
+}  // namespace
+
+void Face::restrict(Stack& v) const {
+  v.wide.array() *= free.array();
+  const Index size = free.size() / bend.size();
+  for (Index first = 0; first < free.size(); first += size) {
+    v.wide.segment(first, size) -=
+        normal.segment(first, size).dot(v.wide.segment(first, size)) * normal.segment(first, size);
+  }
+}
+
+Bounds::Bounds(FeasibleSet set, Index size) : set_(std::move(set)), size_(size) {
+  const Box box = std::holds_alternative<Box>(set_) ? std::get<Box>(set_) : Box();
+  low_ = side_of(box.low, size, "low");
+  high_ = side_of(box.high, size, "high");
+  for (Index i = 0; i < size; ++i) {
+    if (low_[i] <= high_[i] && low_[i] < HUGE_VAL && high_[i] > -HUGE_VAL) continue;
+    throw input_error(
+        "the box is empty, as y[{}] must lie from {} to {}. Give a `low` that is at most `high`.", i, low_[i],
+        high_[i]);
+  }
+  if (const auto* ball = std::get_if<Ball>(&set_)) require_positive(ball->radius, "ball's radius");
+  if (const auto* simplex = std::get_if<Simplex>(&set_)) {
+    require_positive(simplex->total, "simplex's total");
+    low_.setZero();
+  }
+}
+
+void Bounds::project_one(Part y) const {
+  if (const auto* ball = std::get_if<Ball>(&set_)) y *= std::min(1.0, ball->radius / y.norm());
+  if (const auto* simplex = std::get_if<Simplex>(&set_); simplex != nullptr && y.allFinite()) {
+    // The rounding error of a total that is right would lift entries off their bound.
+    const double slack =
+        4 * std::numeric_limits<double>::epsilon() * simplex->total * static_cast<double>(size_);
+    if (y.minCoeff() < 0 || std::abs(y.sum() - simplex->total) > slack)
+      y.array() -= simplex_threshold(y, simplex->total);
+  }
+  y = y.cwiseMax(low_).cwiseMin(high_);
+}
+
+void Bounds::project(Vector& y) const {
+  for (Index first = 0; first < y.size(); first += size_) project_one(y.segment(first, size_));
+}
+
+Index Bounds::admit(Vector& y) const {
+  constexpr double kTypingError = 1e-9;
+  for (Index first = 0; first < y.size(); first += size_) {
+    const Vector given = y.segment(first, size_);
+    project_one(y.segment(first, size_));
+    if (!given.isZero(0) && (y.segment(first, size_) - given).norm() > kTypingError * given.norm())
+      return first / size_;
+  }
+  return -1;
+}
+
+void Bounds::move_inside(Vector& y) const {
+  constexpr double kShare = 0.1;
+  project(y);
+  const Vector margins = kShare * (high_ - low_).cwiseMin(1);
+  for (auto own : y.reshaped(size_, y.size() / size_).colwise()) {
+    if (std::holds_alternative<Box>(set_)) own = own.cwiseMax(low_ + margins).cwiseMin(high_ - margins);
+    if (std::holds_alternative<Ball>(set_)) own *= 1 - kShare;
+    if (std::holds_alternative<Simplex>(set_)) own = (1 - kShare) * own.array() + kShare * own.mean();
+  }
+}
+
+Face Bounds::face(const Vector& y, const Vector& gradient, double near, const Numbers* curvature) const {
+  const Index systems = y.size() / size_;
+  Face face{Vector::Ones(y.size()), Vector::Zero(y.size()), Numbers::Zero(systems),
+            Mask::Constant(systems, false)};
+  for (Index i = 0; i < systems; ++i) {
+    const auto own = y.segment(i * size_, size_).array();
+    Eigen::ArrayXd slope = gradient.segment(i * size_, size_);
+    const double length = own.matrix().norm();
+    const double distance = near * (length > 0 ? length : 1);
+    const double flat = curvature != nullptr ? distance * (*curvature)[i] : 0;
+    if (const auto* ball = std::get_if<Ball>(&set_)) {
+      const double push = (slope * own).sum() / ball->radius;
+      if (length < ball->radius * (1 - 8 * std::numeric_limits<double>::epsilon()) - distance || push < -flat)
+        continue;
+      face.normal.segment(i * size_, size_) = own / length;
+      face.bend[i] = std::max(push, 0.0) / ball->radius;
+      face.weak[i] = push <= flat;
+      continue;
+    }
+    const auto at_low = (own <= low_.array() + distance).eval();
+    const auto at_high = (own >= high_.array() - distance).eval();
+    const bool on_simplex = std::holds_alternative<Simplex>(set_);
+    // On the simplex, one entry gains only at the others' cost.
+    if (on_simplex) slope -= at_low.select(0, slope).sum() / static_cast<double>((!at_low).count());
+    auto free = face.free.segment(i * size_, size_);
+    free = (!((at_low && slope <= flat) || (at_high && slope >= -flat))).cast<double>();
+    face.weak[i] = (at_low != at_high && slope.abs() <= flat).any();
+    if (on_simplex) face.normal.segment(i * size_, size_) = free.normalized();
+  }
+  return face;
+}
+
+}  // namespace cubimax
