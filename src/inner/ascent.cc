@@ -83,10 +83,12 @@ Numbers Ascent::search(InnerProblem& f, const Stack& direction, const Mask& acti
   const Numbers slack = 100 * rounding_of(values);
   const Space space = f.space();
   Numbers share = active.cast<double>();
+  Mask inside = !space.every();
+  Numbers halvings = space.all(0);
   from_ = f.y();
-  for (int k = 0;; ++k) {
+  while (true) {
     space.combine(space.all(1), from_, share, direction, f.y());
-    if (f.bounds() != nullptr) f.bounds()->project(f.y().wide);
+    if (f.bounds() != nullptr) f.bounds()->project(f.y().wide, &inside);
     space.combine(space.all(1), f.y(), space.all(-1), from_, move_);
     const Numbers promised = space.dot(gradient_, move_).max(0);
     const Numbers tried = f.evaluate();
@@ -96,7 +98,11 @@ Numbers Ascent::search(InnerProblem& f, const Stack& direction, const Mask& acti
       values = tried;
       return share;
     }
-    share = good.select(share, share * (k < kMostHalvings ? 0.5 : 0));
+    // f may be finite everywhere but on the bounds themselves, and then the same step gets another try.
+    const Numbers again = (f.bounds() != nullptr ? 1 : 0) * (!inside && !tried.isFinite()).cast<double>();
+    inside = inside || again > 0;
+    halvings += (!good).cast<double>() * (1 - again);
+    share = (good || again > 0).select(share, (halvings <= kMostHalvings).select(share / 2, 0));
   }
 }
 

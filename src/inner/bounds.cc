@@ -54,22 +54,28 @@ Bounds::Bounds(FeasibleSet set, Index size) : set_(std::move(set)), size_(size) 
     require_positive(simplex->total, "simplex's total");
     low_.setZero();
   }
+  constexpr double kHair = 1e-12;  // An entropy's curvature there is still within float64's range beside 1.
+  const auto finite_size = [](double bound) { return std::isfinite(bound) ? std::abs(bound) : 0; };
+  const double unit = std::holds_alternative<Simplex>(set_) ? std::get<Simplex>(set_).total : 1;
+  const Vector sizes = low_.unaryExpr(finite_size).cwiseMax(high_.unaryExpr(finite_size)).cwiseMax((high_ - low_).cwiseMin(unit));
+  hair_ = (kHair * sizes).cwiseMin((high_ - low_) / 8);
 }
 
-void Bounds::project_one(Part y) const {
+void Bounds::project_one(Part y, bool inside) const {
+  const double hair = inside ? 1 : 0;
   if (const auto* ball = std::get_if<Ball>(&set_)) y *= std::min(1.0, ball->radius / y.norm());
   if (const auto* simplex = std::get_if<Simplex>(&set_); simplex != nullptr && y.allFinite()) {
     // The rounding error of a total that is right would lift entries off their bound.
-    const double slack =
-        4 * std::numeric_limits<double>::epsilon() * simplex->total * static_cast<double>(size_);
-    if (y.minCoeff() < 0 || std::abs(y.sum() - simplex->total) > slack)
-      y.array() -= simplex_threshold(y, simplex->total);
+    const double slack = 4 * std::numeric_limits<double>::epsilon() * simplex->total * static_cast<double>(size_);
+    const Vector above = y - hair * hair_;
+    const double total = simplex->total - hair * hair_.sum();
+    if (above.minCoeff() < 0 || std::abs(above.sum() - total) > slack) y.array() -= simplex_threshold(above, total);
   }
-  y = y.cwiseMax(low_).cwiseMin(high_);
+  y = y.cwiseMax(low_ + hair * hair_).cwiseMin(high_ - hair * hair_);
 }
 
-void Bounds::project(Vector& y) const {
-  for (Index first = 0; first < y.size(); first += size_) project_one(y.segment(first, size_));
+void Bounds::project(Vector& y, const Mask* inside) const {
+  for (Index i = 0; i < y.size() / size_; ++i) project_one(y.segment(i * size_, size_), inside != nullptr && (*inside)[i]);
 }
 
 Index Bounds::admit(Vector& y) const {
@@ -113,8 +119,8 @@ Face Bounds::face(const Vector& y, const Vector& gradient, double near, const Nu
       face.weak[i] = push <= flat;
       continue;
     }
-    const auto at_low = (own <= low_.array() + distance).eval();
-    const auto at_high = (own >= high_.array() - distance).eval();
+    const auto at_low = (own <= low_.array() + 2 * hair_.array() + distance).eval();
+    const auto at_high = (own >= high_.array() - 2 * hair_.array() - distance).eval();
     const bool on_simplex = std::holds_alternative<Simplex>(set_);
     // On the simplex, one entry gains only at the others' cost.
     if (on_simplex) slope -= at_low.select(0, slope).sum() / static_cast<double>((!at_low).count());

@@ -24,8 +24,9 @@ class Bounds {
   /// Refuses a set that is empty, or doesn't fit y's size.
   Bounds(FeasibleSet set, Index size);
 
-  /// Moves each y to the nearest point of the set.
-  void project(Vector& y) const;
+  /// Moves each y to the nearest point of the set. Those in `inside` keep a hair's breadth from its flat sides, for
+  /// an f that isn't finite on them, as an entropy isn't.
+  void project(Vector& y, const Mask* inside = nullptr) const;
   /// The same for a start, which must lie in the set already unless it is all zeros. Returns the first system
   /// that doesn't, or −1.
   Index admit(Vector& y) const;
@@ -38,12 +39,13 @@ class Bounds {
 
  private:
   using Part = Eigen::Ref<Vector>;
-  void project_one(Part y) const;
+  void project_one(Part y, bool inside = false) const;
 
   FeasibleSet set_;
   Index size_;
   Vector low_;
   Vector high_;
+  Vector hair_;
 };
 
 }  // namespace cubimax

@@ -27,7 +27,7 @@ constexpr double kRecovery = 1.03;
 double AdaptiveEta::noise_of(const Trial& trial) {
   // A small batch that misses the few hard samples understates its own error. Recent ones know better.
   double error = trial.change.sampling_error;
-  if (error > 0 && std::isfinite(error) && trial.predicted > 0) {
+  if (!getenv("A_REL") && error > 0 && std::isfinite(error) && trial.predicted > 0) {
     error = std::max(error, trial.predicted * relative_error_.add(
                                                   std::min(error / trial.predicted, kLargestRelativeError)));
   }
@@ -37,7 +37,7 @@ double AdaptiveEta::noise_of(const Trial& trial) {
 
 void AdaptiveEta::drift(const Trial& trial) {
   // With large features, steps toss single samples about. They are too long, though the mean can't show it.
-  if (unit_ > 0 && trial.change.scatter > unit_) {
+  if (!getenv("A_SCATTER") && unit_ > 0 && trial.change.scatter > unit_) {
     rest_ = eta_ = std::min(rest_, eta_) / 2;
   } else {
     rest_ = std::min(first_, kRecovery * rest_);

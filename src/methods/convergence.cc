@@ -3,7 +3,7 @@
 namespace cubimax {
 
 const Gradient& ConvergenceTest::check(Index iteration, const Vector& x, const Gradient& gradient,
-                                       Metric* preconditioner) {
+                                       const Metric* metric) {
   constexpr Index kMostRetries = 8;  // Each doubles the Lanczos steps.
   if (escape() == nullptr && (iteration < next_check_ || !(gradient.norm <= tolerance_))) return gradient;
   Certifier certifier(envelope_, {Purpose::gradient_batch, iteration, envelope_.total_rows()}, tolerance_,
@@ -21,7 +21,9 @@ const Gradient& ConvergenceTest::check(Index iteration, const Vector& x, const G
   certifier.measure_concavity();
   const Conditions& found = certifier.conditions();
   const auto is_open = [&] { return found.has_sound_inner_part() && !found.is_converged(); };
-  if (is_open() && preconditioner != nullptr) certifier.try_congruence(*preconditioner);
+  if (is_open() && metric != nullptr) {
+ if (const auto fitting = metric->fitting(found.border())) certifier.try_congruence(*fitting);
+ }
   if (is_open()) {
     // The first direction that curves down is rough, and the steps after it would have to undo its errors.
     Index refined_at = 0;

@@ -12,9 +12,9 @@ class ConvergenceTest {
       : tolerance_(options.tolerance), seed_(options.seed), envelope_(envelope) {}
 
   /// Looks at all the data if `gradient` is small, or x is a known saddle. Returns the best gradient that it
-  /// has. A `preconditioner` can shorten the test.
+  /// has. The method's `metric` can shorten the test.
   const Gradient& check(Index iteration, const Vector& x, const Gradient& gradient,
-                        Metric* preconditioner = nullptr);
+                        const Metric* metric = nullptr);
   /// The Lanczos steps of the tests since its last call.
   Index take_products() { return std::exchange(products_, 0); }
   /// x has moved.

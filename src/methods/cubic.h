@@ -17,7 +17,7 @@ class Cubic final : public Method {
   Effort effort(Index batch) const override { return effort_in(regime_for(batch)); }
   Step step(const Iterate& iterate, Vector& s) override;
   bool retreat() override;
-  Metric* preconditioner() override { return metric_->fits_hessian() ? metric_.get() : nullptr; }
+  const Metric* metric() const override { return metric_.get(); }
   void persist(const Archive& archive) override;
 
  private:

@@ -54,7 +54,7 @@ bool HessianMetric::measure(const Probe& probe) {
 void HessianMetric::equilibrate(const Probe& probe, const Vector& least) {
   if (scales_.size() == 0) scales_.setOnes(size_);
   for (Index round = 0; round < kRounds; ++round) {
-    // A row's product with a vector of standard normal entries has the row's squared length as its mean
+    // A row's product with a vector of random signs has the row's squared length as its mean
     // square.
     Vector squares = Vector::Zero(size_);
     for (Index k = 0; k < kProbesPerRound; ++k) {
@@ -95,9 +95,21 @@ void HessianMetric::factor(const Probe& probe, const Vector& least) {
   factor_ = cholesky.matrixLLT().reshaped();
 }
 
+std::unique_ptr<Metric> HessianMetric::fitting(double shift) const {
+  if (!has_factor()) return nullptr;
+  const Matrix lower = Matrix::Map(factor_.data(), size_, size_).triangularView<Eigen::Lower>();
+  Matrix matrix = (shift * scales_.cwiseAbs2()).asDiagonal();
+  matrix.selfadjointView<Eigen::Lower>().rankUpdate(lower);
+  const Eigen::LLT<Matrix> cholesky(matrix);
+  if (cholesky.info() != Eigen::Success) return nullptr;
+  auto shifted = std::make_unique<HessianMetric>(*this);
+  shifted->factor_ = cholesky.matrixLLT().reshaped();
+  return shifted;
+}
+
 void HessianMetric::apply(const Vector& v, Vector& out) {
   out = v;
-  if (fits_hessian())
+  if (has_factor())
     Matrix::Map(factor_.data(), size_, size_).triangularView<Eigen::Lower>().transpose().solveInPlace(out);
   if (scales_.size() > 0) out.array() *= scales_.array();
 }
@@ -105,7 +117,7 @@ void HessianMetric::apply(const Vector& v, Vector& out) {
 void HessianMetric::apply_transposed(const Vector& v, Vector& out) {
   out = v;
   if (scales_.size() > 0) out.array() *= scales_.array();
-  if (fits_hessian())
+  if (has_factor())
     Matrix::Map(factor_.data(), size_, size_).triangularView<Eigen::Lower>().solveInPlace(out);
 }
 

@@ -21,7 +21,7 @@ class HessianMetric final : public Metric {
   bool measure(const Probe& probe) override;
   Index affordable_products() const override;
   void count_products(Index products) override { spent_ += static_cast<double>(products); }
-  bool fits_hessian() const override { return factor_.size() > 0; }
+  std::unique_ptr<Metric> fitting(double shift) const override;
 
   void apply(const Vector& v, Vector& out) override;
   void apply_transposed(const Vector& v, Vector& out) override;
@@ -29,6 +29,7 @@ class HessianMetric final : public Metric {
   void persist(const Archive& archive) override;
 
  private:
+  bool has_factor() const { return factor_.size() > 0; }
   /// Both in products on all rows.
   double factor_cost() const;
   double renewal_cost() const;

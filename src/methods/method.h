@@ -56,8 +56,8 @@ class Method {
   /// The last step has led to where Φ isn't finite, or has soared. Returns whether the method can go on from
   /// the point before it.
   virtual bool retreat() { return false; }
-  /// A metric that fits the Hessian, if it has one.
-  virtual Metric* preconditioner() { return nullptr; }
+  /// That of its steps, if it has one.
+  virtual const Metric* metric() const { return nullptr; }
   /// All that one step leaves for the next.
   virtual void persist(const Archive& /*archive*/) {}
 };

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <memory>
 
 #include "base/state.h"
 
@@ -29,8 +30,8 @@ class Metric {
   /// take.
   virtual Index affordable_products() const { return std::numeric_limits<Index>::max(); }
   virtual void count_products(Index /*products*/) {}
-  /// Whether MᵀĜM is near the identity.
-  virtual bool fits_hessian() const { return false; }
+  /// Another M, for which Mᵀ(Ĝ + shift · I)M is near the identity, or null if it knows none.
+  virtual std::unique_ptr<Metric> fitting(double /*shift*/) const { return nullptr; }
 
   /// out = M v. They may be the same vector.
   virtual void apply(const Vector& v, Vector& out) { out = v; }

@@ -154,7 +154,7 @@ class Minimizer {
     BatchSizes sizes = batch_rule_->sizes();
     const Gradient& sampled = gradient_or_retreat(iteration, sizes);
     const Gradient& gradient =
-        fixed_work_ ? sampled : convergence_.check(iteration, x_, sampled, method_.preconditioner());
+        fixed_work_ ? sampled : convergence_.check(iteration, x_, sampled, method_.metric());
     const bool converged = convergence_.is_converged();
 
     Step step{.accepted = false};
