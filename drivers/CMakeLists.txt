@@ -30,7 +30,7 @@ endif()
 
 # They are a project of their own, and here only for the end-to-end tests and the linters.
 if(CUBIMAX_TESTS)
-  foreach(name saddle robust_regression regression_by_hand embedded)
+  foreach(name saddle robust_regression regression_by_hand embedded robust_network)
     add_executable(${name} examples/${name}.cc)
     set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/examples")
     target_compile_options(${name} PRIVATE ${cubimax_warnings})

@@ -17,8 +17,9 @@ if(LibArchive_FOUND)
   target_compile_definitions(cubimax_objects PRIVATE CUBIMAX_HAVE_LIBARCHIVE)
 endif()
 set_source_files_properties(base/version.cc PROPERTIES COMPILE_DEFINITIONS CUBIMAX_VERSION="${PROJECT_VERSION}")
-# Highway includes this file in itself, once per instruction set.
-set_source_files_properties(kernels/simd.cc PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON SKIP_PRECOMPILE_HEADERS ON)
+# Highway includes these files in themselves, once per instruction set.
+set_source_files_properties(kernels/simd.cc kernels/vector_kernels.cc
+  PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON SKIP_PRECOMPILE_HEADERS ON)
 cubimax_share_headers(cubimax_objects)
 
 # The few files that know their MPI. Whatever links the objects links one of these too.

@@ -6,7 +6,7 @@ if(NOT CMAKE_BUILD_TYPE)
 endif()
 find_package(cubimax REQUIRED)
 
-foreach(name saddle robust_regression regression_by_hand embedded)
+foreach(name saddle robust_regression regression_by_hand embedded robust_network)
   add_executable(${name} ${name}.cc)
   target_link_libraries(${name} PRIVATE cubimax::cubimax)
 endforeach()

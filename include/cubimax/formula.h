@@ -2,100 +2,43 @@
 
 #include <algorithm>
 #include <limits>
+#include <memory>
 #include <stdexcept>
+#include <typeinfo>
 #include <utility>
 
 #include "cubimax/problem.h"
 #include "cubimax/real.h"
+#include "cubimax/vectors.h"
 
 namespace cubimax {
-
-/// How a formula gets x and y.
-template <class T>
-using Vec = std::span<const T>;
-
 namespace detail {
 
-/// Records one sample's operations at a time, and sweeps over them. The inputs' sums stay from sample to
-/// sample, so that a sample costs what its formula does, however long x is.
-class FormulaTape {
+/// A formula as the library calls it, to record its operations.
+class [[gnu::visibility("default")]] Recordable {
  public:
-  /// The directions are empty for a gradient.
-  void begin(const Minibatch& at, Vec<double> v, Vec<double> u) {
-    inputs_.resize(at.x.size() + at.y.size());
-    tape_.first = inputs_.size() + 1;
-    flows_.assign(tape_.first, {});
-    forget();
-    for (std::size_t i = 0; i < inputs_.size(); ++i) {
-      const bool in_x = i < at.x.size();
-      inputs_[i].value_ = in_x ? at.x[i] : at.y[i - at.x.size()];
-      inputs_[i].tape_ = &tape_;
-      inputs_[i].node_ = static_cast<std::uint32_t>(i + 1);
-      if (!v.empty()) flows_[i + 1].tangent = in_x ? v[i] : u[i - v.size()];
-    }
-  }
+  virtual Real record(Vec<Real> x, Vec<Real> y, const Sample& sample) = 0;
 
-  Vec<Real> inputs() const { return inputs_; }
+ protected:
+  ~Recordable() = default;
+};
 
-  /// Adds the derivatives of a result, and forgets its steps.
-  void sweep(const Real& result, bool second_order) {
-    const std::size_t nodes = tape_.first + tape_.steps.size();
-    if (nodes > std::numeric_limits<std::uint32_t>::max())
-      throw std::length_error("the formula takes over 2^32 operations");
-    flows_.resize(std::max(flows_.size(), nodes));
-    Flow* own = flows_.data() + tape_.first;
-    for (const Tape::Step& step : tape_.steps) {
-      const double tangent =
-          second_order ? times(step.da, flows_[step.a].tangent) + times(step.db, flows_[step.b].tangent) : 0;
-      *own++ = {.tangent = tangent};
-    }
-    flows_[result.node_].adjoint += result.slope_;
-    auto bend = tape_.bends.crbegin();
-    for (std::size_t i = tape_.steps.size(); i-- > 0;) {
-      const bool bent = second_order && bend != tape_.bends.crend() && bend->step == i;
-      pass_back(tape_.steps[i], bent ? &*bend++ : nullptr, *--own);
-    }
-    forget();
-  }
+class Record;
 
-  void add_to(std::span<double> out_x, std::span<double> out_y, bool second_order) const {
-    const Flow* flow = &flows_[1];
-    for (const std::span<double> out : {out_x, out_y}) {
-      for (double& sum : out) sum += second_order ? (flow++)->adjoint_tangent : (flow++)->adjoint;
-    }
-  }
+/// Differentiates a formula for whoever calls its Problem directly. It holds only scratch memory, which a
+/// copy doesn't share.
+class [[gnu::visibility("default")]] Differentiator {
+ public:
+  Differentiator() = default;
+  Differentiator(const Differentiator& /*other*/) noexcept {}
+  Differentiator& operator=(const Differentiator& /*other*/) noexcept { return *this; }
+
+  Differentiator& at(Recordable& formula, const Minibatch& batch, bool y_per_sample);
+  double add_gradient(std::span<double> out_x, std::span<double> out_y);
+  void add_product(Vec<double> v, Vec<double> u, std::span<double> out_x, std::span<double> out_y);
 
  private:
-  struct Flow {
-    double tangent = 0;
-    double adjoint = 0;
-    double adjoint_tangent = 0;
-  };
-
-  /// A derivative may be infinite where the direction doesn't reach.
-  static double times(double derivative, double tangent) { return tangent == 0 ? 0 : derivative * tangent; }
-
-  void forget() {
-    tape_.steps.clear();
-    tape_.bends.clear();
-  }
-
-  void pass_back(const Tape::Step& step, const Tape::Bend* bend, Flow own) {
-    if (own.adjoint == 0 && own.adjoint_tangent == 0) return;  // The result doesn't use it.
-    Flow& a = flows_[step.a];
-    Flow& b = flows_[step.b];
-    a.adjoint += own.adjoint * step.da;
-    a.adjoint_tangent += own.adjoint_tangent * step.da;
-    b.adjoint += own.adjoint * step.db;
-    b.adjoint_tangent += own.adjoint_tangent * step.db;
-    if (bend == nullptr) return;
-    a.adjoint_tangent += own.adjoint * (times(bend->daa, a.tangent) + times(bend->dab, b.tangent));
-    b.adjoint_tangent += own.adjoint * (times(bend->dab, a.tangent) + times(bend->dbb, b.tangent));
-  }
-
-  std::vector<Real> inputs_;
-  Tape tape_;
-  std::vector<Flow> flows_;
+  std::shared_ptr<Record> record_;
 };
 
 }  // namespace detail
@@ -107,7 +50,7 @@ class FormulaTape {
 ///
 /// and, if it likes, Problem's `parameters`, `feasible_set`, `layout`, `start_x` and `start_y`.
 template <class F>
-class Formula : public Problem {
+class Formula : public Problem, private detail::Recordable {
  public:
   explicit Formula(F formula = {}, Traits traits = {})
       : formula_(std::move(formula)), traits_(std::move(traits)) {}
@@ -135,41 +78,34 @@ class Formula : public Problem {
   }
 
   void values(const Minibatch& at, std::span<double> out) override {
-    for (std::size_t i = 0; i < out.size(); ++i) out[i] = formula_(at.x, y_of(at.y, at, i), at.samples[i]);
+    if (out.empty()) return;
+    const std::size_t size = at.y.size() / (traits_.y_per_sample ? at.samples.size() : 1);
+    const std::size_t stride = traits_.y_per_sample ? size : 0;
+    for (std::size_t i = 0; i < out.size(); ++i)
+      out[i] = formula_(at.x, at.y.subspan(i * stride, size), at.samples[i]);
   }
   double add_gradient(const Minibatch& at, std::span<double> out_x, std::span<double> out_y) override {
-    return differentiate(at, {}, {}, out_x, out_y);
+    return differentiator_.at(*this, at, traits_.y_per_sample).add_gradient(out_x, out_y);
   }
   void add_product(const Minibatch& at, Vec<double> v, Vec<double> u, std::span<double> out_x,
                    std::span<double> out_y) override {
-    differentiate(at, v, u, out_x, out_y);
+    differentiator_.at(*this, at, traits_.y_per_sample).add_product(v, u, out_x, out_y);
+  }
+
+  /// A derived class may have changed the derivatives, so the solver must call them.
+  detail::Recordable* recordable() override {
+#ifdef __cpp_rtti
+    if (typeid(*this) == typeid(Formula)) return this;
+#endif
+    return nullptr;
   }
 
  private:
-  template <class T>
-  Vec<T> y_of(Vec<T> all, const Minibatch& at, std::size_t sample) const {
-    const std::size_t size = all.size() / at.samples.size();
-    return traits_.y_per_sample ? all.subspan(sample * size, size) : all;
-  }
-
-  double differentiate(const Minibatch& at, Vec<double> v, Vec<double> u, std::span<double> out_x,
-                       std::span<double> out_y) {
-    tape_.begin(at, v, u);
-    const Vec<Real> inputs = tape_.inputs();
-    double sum = 0;
-    for (std::size_t i = 0; i < at.samples.size(); ++i) {
-      const Real value =
-          formula_(inputs.first(at.x.size()), y_of(inputs.subspan(at.x.size()), at, i), at.samples[i]);
-      tape_.sweep(value, !v.empty());
-      sum += value.value();
-    }
-    tape_.add_to(out_x, out_y, !v.empty());
-    return sum;
-  }
+  Real record(Vec<Real> x, Vec<Real> y, const Sample& sample) override { return formula_(x, y, sample); }
 
   F formula_;
   Traits traits_;
-  detail::FormulaTape tape_;
+  detail::Differentiator differentiator_;
 };
 
 }  // namespace cubimax

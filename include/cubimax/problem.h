@@ -84,6 +84,10 @@ struct Fault {
   std::string message;
 };
 
+namespace detail {
+class Recordable;
+}
+
 /// f_i(x, y), strongly concave in y, with its derivatives. `Formula` makes one from f_i alone.
 class [[gnu::visibility("default")]] Problem {
  public:
@@ -106,6 +110,12 @@ class [[gnu::visibility("default")]] Problem {
   /// out_x += Σ (H11 v + H12 u) and out_y += Σ (H21 v + H22 u).
   virtual void add_product(const Minibatch& at, std::span<const double> v, std::span<const double> u,
                            std::span<double> out_x, std::span<double> out_y) = 0;
+  /// If true, those two may get empty spans, and can skip work: an empty v or u is 0, and an empty out_x or
+  /// out_y isn't wanted.
+  virtual bool skips_empty_spans() const { return false; }
+
+  /// For `Formula` alone.
+  virtual detail::Recordable* recordable() { return nullptr; }
 };
 
 }  // namespace cubimax

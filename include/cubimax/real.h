@@ -8,40 +8,47 @@
 #include <cstddef>
 #include <cstdint>
 #include <numbers>
+#include <span>
 #include <vector>
 
 namespace cubimax {
 namespace detail {
 
-/// The operations that led to a result. Node 0 is any constant, the inputs follow, and each step makes one
-/// more. It is kept small, because long formulas run at the speed of the cache that holds it.
+/// Names a number that depends on x or y: an entry of theirs, or the result of an operation. 0 is any
+/// constant.
+using Node = std::uint32_t;
+
+/// The scalar operations of a formula. It is kept small, because long formulas run at the speed of the cache
+/// that holds it.
 struct Tape {
   /// An operation's first derivatives in the nodes `a` and `b`.
   struct Step {
-    std::uint32_t a;
-    std::uint32_t b;
+    Node a;
+    Node b;
     double da;
     double db;
   };
   /// The second derivatives of a step that isn't linear.
   struct Bend {
-    std::size_t step;
+    Node result;
+    Node a;
+    Node b;
     double daa;
     double dab;
     double dbb;
   };
 
-  std::size_t first = 0;  ///< The first step's node
+  std::size_t next = 1;  ///< The next result's node
   std::vector<Step> steps;
   std::vector<Bend> bends;
 };
 
-class FormulaTape;
+class Recorder;
 
 }  // namespace detail
 
 /// The T with which a formula is differentiated. Call its functions without `std::`.
-class Real {
+class [[gnu::visibility("default")]] Real {
  public:
   Real(double value = 0) : value_(value) {}  // NOLINT(google-explicit-constructor)
   double value() const { return value_; }
@@ -139,12 +146,13 @@ class Real {
     result.value_ = value;
     result.slope_ *= first;
     if (tape_ == nullptr || second == 0) return result;  // A multiple of a node needs no step.
-    tape_->bends.push_back({tape_->steps.size(), second * slope_ * slope_, 0, 0});
-    return after({node_, 0, result.slope_, 0}, value);
+    const detail::Node node = step(0, result.slope_, 0);
+    tape_->bends.emplace_back() = {node, node_, 0, second * slope_ * slope_, 0, 0};
+    return {value, tape_, node};
   }
 
  private:
-  friend class detail::FormulaTape;
+  friend class detail::Recorder;
 
   /// Of an operation that is linear in `a`.
   struct Partials {
@@ -154,28 +162,33 @@ class Real {
     double dbb = 0;
   };
 
+  Real(double value, detail::Tape* tape, detail::Node node) : value_(value), tape_(tape), node_(node) {}
+
   static Real of(const Real& a, const Real& b, double value, const Partials& d) {
     if (b.tape_ == nullptr) return a.then(value, d.da, 0);
     if (a.tape_ == nullptr) return b.then(value, d.db, d.dbb);
+    const detail::Node node = a.step(b.node_, d.da * a.slope_, d.db * b.slope_);
     if (d.dab != 0 || d.dbb != 0) {
-      a.tape_->bends.push_back(
-          {a.tape_->steps.size(), 0, d.dab * a.slope_ * b.slope_, d.dbb * b.slope_ * b.slope_});
+      const double dab = d.dab * a.slope_ * b.slope_;
+      a.tape_->bends.emplace_back() = {node, a.node_, b.node_, 0, dab, d.dbb * b.slope_ * b.slope_};
     }
-    return a.after({a.node_, b.node_, d.da * a.slope_, d.db * b.slope_}, value);
+    return {value, a.tape_, node};
   }
 
-  Real after(const detail::Tape::Step& step, double value) const {
-    Real result(value);
-    result.tape_ = tape_;
-    result.node_ = static_cast<std::uint32_t>(tape_->first + tape_->steps.size());
-    tape_->steps.push_back(step);
-    return result;
+  /// Records an operation on this and `other`. It writes in place, where `push_back` would go by the stack.
+  detail::Node step(detail::Node other, double derivative, double other_derivative) const {
+    tape_->steps.emplace_back() = {node_, other, derivative, other_derivative};
+    return static_cast<detail::Node>(tape_->next++);
   }
 
   double value_;
   double slope_ = 1;              ///< The derivative in its node
   detail::Tape* tape_ = nullptr;  ///< Null for a constant
-  std::uint32_t node_ = 0;
+  detail::Node node_ = 0;
 };
+
+/// How a formula gets x and y.
+template <class T>
+using Vec = std::span<const T>;
 
 }  // namespace cubimax

@@ -16,8 +16,9 @@ using Rows = std::span<const Index>;
 /// A point or a direction in x, as blocks read it.
 struct Point {
   std::span<const double> values;
-  Eigen::VectorXf rounded;  ///< These two are for the oracle's own use.
+  Eigen::VectorXf rounded;  ///< These three are for the oracle's own use.
   Tile packed;
+  Index version = 0;
 };
 
 /// f_i and its derivatives on a few samples. A block is a workspace: it owns all memory that its work

@@ -58,24 +58,27 @@ class DerivativeCheck {
     return chosen;
   }
 
+  void move_to(const Vector& z) { rows_.move_to(span_of(z).first(nx_), span_of(z).last(ny_)); }
+
   double value_at(const Vector& z) {
     Vector values(std::ssize(rows_.samples()));
-    rows_.values(span_of(z).first(nx_), span_of(z).last(ny_), span_of(values));
+    move_to(z);
+    rows_.values(span_of(values));
     magnitude_ = std::max(magnitude_, values.cwiseAbs().sum());
     return values.sum();
   }
 
   double gradient_at(const Vector& z, Vector& out) {
     out.setZero(z.size());
-    return rows_.add_gradient(rows_.all(), span_of(z).first(nx_), span_of(z).last(ny_),
-                              span_of(out).first(nx_), span_of(out).last(ny_));
+    move_to(z);
+    return rows_.add_gradient(rows_.all(), span_of(out).first(nx_), span_of(out).last(ny_));
   }
 
   Vector column(Index j) {
     const Vector axis = Vector::Unit(point_.size(), j);
     Vector out = Vector::Zero(point_.size());
-    rows_.add_product(rows_.all(), span_of(point_).first(nx_), span_of(point_).last(ny_),
-                      span_of(axis).first(nx_), span_of(axis).last(ny_), span_of(out).first(nx_),
+    move_to(point_);
+    rows_.add_product(rows_.all(), span_of(axis).first(nx_), span_of(axis).last(ny_), span_of(out).first(nx_),
                       span_of(out).last(ny_));
     return out;
   }

@@ -1,5 +1,7 @@
 #include "problems/user/oracle.h"
 
+#include <atomic>
+
 #include "problems/user/user_rows.h"
 
 namespace cubimax {
@@ -7,69 +9,59 @@ namespace {
 
 class UserBlock final : public Block {
  public:
-  UserBlock(Problem& problem, const Shard& shard, const Properties& properties, const Bounds* bounds)
-      : rows_(problem, shard, {properties.x_size, properties.y_size}),
-        bounds_(bounds),
-        shared_y_(properties.y_per_sample ? 0 : properties.y_size),
-        zero_x_(Vector::Zero(properties.x_size)) {}
+  UserBlock(UserRows rows, const Properties& properties, const Bounds* bounds)
+      : rows_(std::move(rows)), properties_(properties), bounds_(bounds) {}
 
   void load(const Point& x, Rows rows, const Stack* y) override {
-    x_ = x.values;
+    x_ = &x;
     rows_.load(rows);
     y_.wide = y != nullptr ? y->wide : rows_.start_y();
     const Index outside = y == nullptr && bounds_ != nullptr ? bounds_->admit(y_.wide) : -1;
-    if (outside < 0) return;
+    if (outside < 0) return evaluate();
     throw input_error(
         "the sample in row {} (from 0): start_y gives a y outside its feasible set. Give one inside, or "
         "zeros.",
         rows[outside]);
   }
   Stack& y() override { return y_; }
-  void evaluate() override {}
+  void evaluate() override { rows_.move_to(x_->values, span_of(y_.wide), x_->version); }
 
   Numbers values() override {
     Numbers out(rows_.all().size());
-    rows_.values(x_, span_of(y_.wide), span_of(out), true);
+    rows_.values(span_of(out), true);
     return out;
   }
-  void gradient_y(Stack& out) override {
-    rows_.add_gradient(rows_.all(), x_, span_of(y_.wide), cleared(spare_x_, zero_x_),
-                       cleared(out.wide, y_.wide));
-  }
+  void gradient_y(Stack& out) override { rows_.add_gradient(rows_.all(), {}, cleared(out)); }
   void product_21(const Point& v, Stack& out) override {
-    product_y(v.values, cleared(spare_y_, y_.wide), out);
+    rows_.add_product(rows_.all(), v.values, {}, {}, cleared(out));
   }
-  void product_22(const Stack& u, Stack& out) override { product_y(span_of(zero_x_), span_of(u.wide), out); }
+  void product_22(const Stack& u, Stack& out) override {
+    rows_.add_product(rows_.all(), {}, span_of(u.wide), {}, cleared(out));
+  }
 
   void take(const Terms& terms, const Numbers& /*factors*/) override { terms_ = terms; }
   void add(Range samples, Stack& sum) override {
-    const UserRows::Out out_x = span_of(sum.wide).first(x_.size());
-    const UserRows::Out out_y =
-        shared_y_ > 0 ? span_of(sum.wide).last(shared_y_) : cleared(spare_y_, y_.wide);
-    if (terms_.gradient) rows_.add_gradient(samples, x_, span_of(y_.wide), out_x, out_y);
+    const UserRows::Out out_x = span_of(sum.wide).first(properties_.x_size);
+    const UserRows::Out out_y = span_of(sum.wide).last(properties_.y_per_sample ? 0 : properties_.y_size);
+    if (terms_.gradient) rows_.add_gradient(samples, out_x, out_y);
     if (terms_.u == nullptr) return;
-    const UserRows::In v = terms_.v != nullptr ? terms_.v->values : span_of(zero_x_);
-    rows_.add_product(samples, x_, span_of(y_.wide), v, span_of(terms_.u->wide), out_x, out_y);
+    const UserRows::In v = terms_.v != nullptr ? terms_.v->values : UserRows::In();
+    rows_.add_product(samples, v, span_of(terms_.u->wide), out_x, out_y);
   }
+
+  std::unique_ptr<Block> sibling() const override {
+    return std::make_unique<UserBlock>(rows_.sibling(), properties_, bounds_);
+  }
+  Index bytes() const override { return properties_.block_size * rows_.kept_bytes_per_sample(); }
 
  private:
-  static UserRows::Out cleared(Vector& vector, const Vector& like) {
-    return span_of(vector.setZero(like.size()));
-  }
-
-  void product_y(UserRows::In v, UserRows::In u, Stack& out) {
-    rows_.add_product(rows_.all(), x_, span_of(y_.wide), v, u, cleared(spare_x_, zero_x_),
-                      cleared(out.wide, y_.wide));
-  }
+  UserRows::Out cleared(Stack& out) const { return span_of(out.wide.setZero(y_.wide.size())); }
 
   UserRows rows_;
+  const Properties& properties_;
   const Bounds* bounds_;
-  Index shared_y_;
-  const Vector zero_x_;
-  UserRows::In x_;
+  const Point* x_ = nullptr;
   Stack y_;
-  Vector spare_x_;
-  Vector spare_y_;
   Terms terms_;
 };
 
@@ -121,7 +113,13 @@ UserOracle::UserOracle(Problem& problem, const Shard& shard, const Dimensions& d
 }
 
 std::unique_ptr<Block> UserOracle::make_block() const {
-  return std::make_unique<UserBlock>(problem_, shard_, properties_, bounds());
+  return std::make_unique<UserBlock>(UserRows(problem_, shard_, {properties_.x_size, properties_.y_size}),
+                                     properties_, bounds());
+}
+
+void UserOracle::pack(Point& point) const {
+  static std::atomic<Index> versions = 0;
+  point.version = ++versions;
 }
 
 }  // namespace cubimax

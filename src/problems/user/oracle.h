@@ -24,6 +24,8 @@ class UserOracle final : public Oracle {
   const std::vector<LayerLayout>& layers() const { return layers_; }
 
  private:
+  void pack(Point& point) const override;
+
   Problem& problem_;
   const Shard& shard_;
   std::optional<Bounds> bounds_;

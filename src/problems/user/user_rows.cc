@@ -34,19 +34,50 @@ void call_user(const std::string& place, const std::function<void()>& call, Exit
 }
 
 UserRows::UserRows(Problem& problem, const Shard& shard, const Dimensions& dimensions)
-    : problem_(problem), shard_(shard), dimensions_(dimensions), own_y_(problem.traits().y_per_sample) {}
+    : problem_(problem),
+      shard_(shard),
+      dimensions_(dimensions),
+      own_y_(problem.traits().y_per_sample),
+      formula_(problem.recordable()),
+      record_(formula_ != nullptr ? std::make_unique<detail::Record>() : nullptr) {}
+
+UserRows UserRows::sibling() const {
+  UserRows other(problem_, shard_, dimensions_);
+  if (record_) other.record_ = record_->sibling();
+  return other;
+}
+
+Index UserRows::kept_bytes_per_sample() const {
+  // A record points into its rows, which a stream may drop.
+  if (!record_ || shard_.stream || record_->bytes_per_sample() == 0 || samples_.empty()) return 0;
+  const std::size_t row =
+      sizeof(Sample) + sizeof(double) * (features_.size() / samples_.size() + dimensions_.y);
+  return 2 * record_->bytes_per_sample() + static_cast<Index>(row);  // A growing log may be half empty.
+}
 
 void UserRows::load(Rows rows) {
+  const double scale = shard_.scale;
+  const auto is_ready = [&]<class T>(std::span<const T> /*values*/) {
+    return std::same_as<T, double> && scale == 1;
+  };
   std::size_t size = 0;
   for (const Index row : rows)
-    size += shard_.visit_row(row, [](auto values, Columns /*columns*/) { return values.size(); });
+    size += shard_.visit_row(
+        row, [&](auto values, Columns /*columns*/) { return is_ready(values) ? 0 : values.size(); });
   features_.resize(size);
-  samples_.clear();
+  samples_.resize(rows.size());
+  Sample* sample = samples_.data();
   double* next = features_.data();
   for (const Index row : rows) {
-    shard_.visit_row(row, [&](auto values, Columns columns) {
-      samples_.push_back({row, {next, values.size()}, columns, shard_.block_of(row).label_value(row)});
-      for (const auto value : values) *next++ = shard_.scale * value;
+    const RowBlock& block = shard_.block_of(row);
+    block.visit_row(row, [&]<class T>(std::span<const T> values, Columns columns) {
+      const double* features = next;
+      if (!is_ready(values)) {
+        next = std::transform(values.begin(), values.end(), next, [=](T value) { return scale * value; });
+      } else if constexpr (std::same_as<T, double>) {
+        features = values.data();
+      }
+      *sample++ = {row, {features, values.size()}, columns, block.label_value(row)};
     });
   }
 }
@@ -61,8 +92,21 @@ Vector UserRows::start_y() {
   return y;
 }
 
-Minibatch UserRows::at(In x, In y, Range samples) const {
-  return {x, part(y, samples), std::span(samples_).subspan(samples.begin, samples.size())};
+void UserRows::move_to(In x, In y, Index version) {
+  x_ = x;
+  y_ = y;
+  if (record_) record_->move_to(*formula_, at(all()), own_y_, version);
+}
+
+Minibatch UserRows::at(Range samples) const {
+  return {x_, part(y_, samples), std::span(samples_).subspan(samples.begin, samples.size())};
+}
+
+template <class T>
+std::span<T> UserRows::whole(std::span<T> given, std::size_t size, std::vector<double>& spare) const {
+  if (!given.empty() || problem_.skips_empty_spans()) return given;
+  if (spare.size() < size) spare.resize(size);
+  return {spare.data(), size};
 }
 
 template <class Attempt>
@@ -86,35 +130,43 @@ void UserRows::guard(Range some, const char* what, Attempt attempt) {
   throw numerical_error("{}: {} is NaN or infinite. Scale the problem, or take shorter steps.", place, what);
 }
 
-void UserRows::values(In x, In y, Out out, bool tentative) {
+void UserRows::values(Out out, bool tentative) {
   guard(all(), "f", [&](Range samples) {
     const std::span<double> own = out.subspan(samples.begin, samples.size());
-    problem_.values(at(x, y, samples), own);
+    problem_.values(at(samples), own);
     return tentative || all_finite(own);
   });
 }
 
 // A second attempt only searches for the culprit, so it may clear the sums.
-double UserRows::add_gradient(Range some, In x, In y, Out out_x, Out out_y) {
+double UserRows::add_gradient(Range some, Out out_x, Out out_y) {
   double sum = 0;
   bool again = false;
   guard(some, "f or its gradient", [&](Range samples) {
     if (std::exchange(again, true)) {
       for (const std::span<double> out : {out_x, out_y}) std::ranges::fill(out, 0);
     }
-    sum = problem_.add_gradient(at(x, y, samples), out_x, part(out_y, samples));
+    sum = record_ ? record_->add_gradient(samples, out_x, out_y)
+                  : problem_.add_gradient(at(samples), whole(out_x, x_.size(), unwanted_x_),
+                                          part(whole(out_y, y_.size(), unwanted_y_), samples));
     return std::isfinite(sum) && all_finite(out_x) && all_finite(part(out_y, samples));
   });
   return sum;
 }
 
-void UserRows::add_product(Range some, In x, In y, In v, In u, Out out_x, Out out_y) {
+void UserRows::add_product(Range some, In v, In u, Out out_x, Out out_y) {
   bool again = false;
   guard(some, "a second derivative of f", [&](Range samples) {
     if (std::exchange(again, true)) {
       for (const std::span<double> out : {out_x, out_y}) std::ranges::fill(out, 0);
     }
-    problem_.add_product(at(x, y, samples), v, part(u, samples), out_x, part(out_y, samples));
+    if (record_) {
+      record_->add_product(samples, v, u, out_x, out_y);
+    } else {
+      problem_.add_product(at(samples), whole(v, x_.size(), zero_x_),
+                           part(whole(u, y_.size(), zero_y_), samples), whole(out_x, x_.size(), unwanted_x_),
+                           part(whole(out_y, y_.size(), unwanted_y_), samples));
+    }
     return all_finite(out_x) && all_finite(part(out_y, samples));
   });
 }
