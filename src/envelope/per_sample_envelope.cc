@@ -66,7 +66,8 @@ void PerSampleEnvelope::for_each_block(const Batch& batch, Visit visit) {
 void PerSampleEnvelope::draw_batch(const Draw& draw, Index piece, ValuedBatch& batch) {
   // The longest stretch bounds the rounding error of a float32 sum. With few variables, only many pairs give
   // a steady estimate of the variance.
-  const Index stretch = std::clamp<Index>(std::max(draw.size / 32, size() / 8), 8, 128);
+  const Index stretch =
+      std::max(2 * properties().least_group, std::clamp<Index>(std::max(draw.size / 32, size() / 8), 8, 128));
   sampler_.draw(draw, stretch, batch, piece);
   sampler_.hold(batch);
   batch.empty_pairs = 0;
