@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <span>
 #include <string>
 #include <vector>
 
@@ -13,6 +14,7 @@
 namespace cubimax {
 
 enum class Activation { relu, elu, softplus };
+enum class Elementary { exp, expm1, log1p };
 
 /// A 5×5 convolution without padding, followed by 2×2 max-pooling, which drops an odd last row or column.
 /// Weights are [filters][channels][5][5]. A *choice* is a pooling window's winner, 2·row + column.
@@ -111,6 +113,10 @@ class Kernels {
                              float* loss, float* delta) const = 0;
   /// In place, tangent = (diag p − p pᵀ) tangent.
   virtual void cross_entropy_curvature(Index classes, const float* probabilities, float* tangent) const = 0;
+
+  /// In place, on float64 values that need not be a tile. An exponent is from −700 to 700, and the argument
+  /// of log1p is finite and at least 0.
+  virtual void apply(Elementary function, std::span<double> values) const = 0;
 
   /// out[lane] = the sum of a in that lane.
   virtual void lane_sum(Index features, const float* a, float* out) const = 0;

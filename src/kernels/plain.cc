@@ -180,6 +180,14 @@ class PlainKernels final : public Kernels {
     }
   }
 
+  void apply(Elementary function, std::span<double> values) const override {
+    for (double& value : values) {
+      if (function == Elementary::exp) value = std::exp(value);
+      if (function == Elementary::expm1) value = std::expm1(value);
+      if (function == Elementary::log1p) value = std::log1p(value);
+    }
+  }
+
   void lane_sum(Index features, const float* a, float* out) const override {
     std::fill_n(out, lanes_, 0.0F);
     for (Index i = 0; i < features * lanes_; ++i) out[i % lanes_] += a[i];

@@ -17,6 +17,24 @@ namespace cubimax::HWY_NAMESPACE {
 /// eˣ for x ≤ 0, without denormal results.
 HWY_INLINE Vec exp_of_negative(Vec x) { return hn::Exp(Tag(), hn::Max(x, splat(-80))); }
 
+template <Elementary kFunction>
+void apply_wide(std::span<double> values) {
+  using Wide = hn::CappedTag<double, Kernels::kMaxLanes>;
+  constexpr std::size_t kWidth = hn::MaxLanes(Wide());
+  // The last few take the same code as the others, so that no result depends on its place.
+  std::array<double, kWidth> last{};
+  const std::span<double> rest = values.last(values.size() % kWidth);
+  std::ranges::copy(rest, last.begin());
+  for (std::size_t i = 0; i < values.size(); i += kWidth) {
+    double* part = i + kWidth <= values.size() ? &values[i] : last.data();
+    const auto x = hn::LoadU(Wide(), part);
+    if constexpr (kFunction == Elementary::exp) hn::StoreU(hn::Exp(Wide(), x), Wide(), part);
+    if constexpr (kFunction == Elementary::expm1) hn::StoreU(hn::Expm1(Wide(), x), Wide(), part);
+    if constexpr (kFunction == Elementary::log1p) hn::StoreU(hn::Log1p(Wide(), x), Wide(), part);
+  }
+  std::copy_n(last.begin(), rest.size(), rest.begin());
+}
+
 inline void activate_relu(Index features, float* values) {
   for (Index i = 0; i < features; ++i) {
     const Vec z = load(values, i);

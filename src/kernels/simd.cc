@@ -1,6 +1,7 @@
 // Highway compiles this file once for each instruction set, and picks one at run time.
 
 #include <algorithm>
+#include <array>
 #include <cstdlib>
 #include <utility>
 
@@ -112,6 +113,17 @@ class SimdKernels final : public Kernels {
 
   void cross_entropy_curvature(Index classes, const float* probabilities, float* tangent) const override {
     softmax_curvature(classes, probabilities, tangent);
+  }
+
+  void apply(Elementary function, std::span<double> values) const override {
+    switch (function) {
+      case Elementary::exp:
+        return apply_wide<Elementary::exp>(values);
+      case Elementary::expm1:
+        return apply_wide<Elementary::expm1>(values);
+      case Elementary::log1p:
+        return apply_wide<Elementary::log1p>(values);
+    }
   }
 
   void lane_sum(Index features, const float* a, float* out) const override {

@@ -175,6 +175,18 @@ TEST_P(KernelTwins, LaneArithmetic) {
   });
 }
 
+TEST_P(KernelTwins, ElementaryFunctionsInFloat64) {
+  for (const Elementary function : {Elementary::exp, Elementary::expm1, Elementary::log1p}) {
+    std::vector<double> actual = {0, 1e-300, 1e-17, 1e-9, 0.3, 0.35, 1, 20, 700};
+    if (function != Elementary::log1p) actual.insert(actual.end(), {-1e-12, -0.5, -40, -700});
+    std::vector<double> expected = actual;
+    simd_->apply(function, actual);
+    plain_kernels(simd_->lanes())->apply(function, expected);
+    for (std::size_t i = 0; i < actual.size(); ++i)
+      EXPECT_NEAR(actual[i], expected[i], 2e-15 * std::abs(expected[i])) << "entry " << i;
+  }
+}
+
 INSTANTIATE_TEST_SUITE_P(InstructionSets, KernelTwins, testing::ValuesIn(instruction_sets()),
                          [](const auto& test) { return test.param; });
 
