@@ -151,7 +151,6 @@ std::string find_training_features(const Entries& all, const std::string& labels
   return the_only(at_root) == "/X" ? "/X" : the_only(found);
 }
 
-/// The entry whose path has "test" where this one has "train", or has it besides.
 std::string test_twin(const Entries& all, const std::string& path) {
   const auto stem = [](std::string_view any) {
     std::vector<std::string> words = words_of(any);
@@ -181,12 +180,18 @@ ArrayPaths find_arrays(const Hdf5File& file, const ArrayPaths& given) {
   check_given(file, train.labels, "labels");
   check_given(file, test.features, "test-features");
   check_given(file, test.labels, "test-labels");
+  check_given(file, train.groups, "groups");
+  check_given(file, test.groups, "test-groups");
   const auto settle = [](std::string& path, const std::string& found) {
     if (path.empty()) path = found;
   };
   const auto own = [&](const std::string& path) { return file.contains(path) ? path : ""; };
 
-  const Entries all = entries_of(file);
+  Entries all = entries_of(file);
+  settle(test.groups, test_twin(all, train.groups));
+  std::erase_if(all, [&](const Entry& entry) {
+    return (entry.path == paths.train.groups || entry.path == paths.test.groups) && !has_label_name(entry);
+  });
   settle(train.features, own("/train/features"));
   if (train.features.empty() || train.features == "/train/features")
     settle(test.features, own("/test/features"));
@@ -209,6 +214,10 @@ ArrayPaths find_arrays(const Hdf5File& file, const ArrayPaths& given) {
   if (test.features == "/test/features") settle(test.labels, own("/test/labels"));
   settle(test.labels, find_labels(all, test.features));
   return paths;
+}
+
+std::string test_twin(const Hdf5File& file, const std::string& path) {
+  return test_twin(entries_of(file), path);
 }
 
 std::string list_arrays(const Hdf5File& file) {

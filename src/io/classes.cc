@@ -1,5 +1,6 @@
 #include "io/classes.h"
 
+#include <algorithm>
 #include <cmath>
 
 #include "base/text.h"
@@ -44,6 +45,14 @@ Classes ClassCollector::sorted() const {
   Classes classes;
   for (const auto& [value, name] : by_value) classes.push_back(name);
   return classes;
+}
+
+Classes ClassCollector::all_sorted() const {
+  Classes names(spellings_.begin(), spellings_.end());
+  if (!std::ranges::all_of(names, [](const std::string& name) { return value_of(name).has_value(); }))
+    return names;
+  std::ranges::stable_sort(names, {}, value_of);
+  return names;
 }
 
 ClassIndex::ClassIndex(const Classes& classes) {

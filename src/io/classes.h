@@ -31,6 +31,8 @@ class ClassCollector {
   const std::set<std::string, std::less<>>& spellings() const { return spellings_; }
   /// By value if every label is a number, and then one for each value. Otherwise by bytes.
   Classes sorted() const;
+  /// In the same order, but with every spelling: 7 and 007 stay apart.
+  Classes all_sorted() const;
 
  private:
   std::string where_;

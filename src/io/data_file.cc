@@ -14,12 +14,13 @@ namespace {
 class FileRows final : public RowSource {
  public:
   FileRows(std::shared_ptr<const Hdf5File> file, SplitInfo info, std::optional<LabelArray> labels,
-           bool numbers, bool any_thread)
+           bool numbers, std::optional<LabelArray> groups, bool any_thread)
       : file_(std::move(file)),
         info_(std::move(info)),
         features_(FeatureArray::open(*file_, info_.paths.features, info_.rows)),
         labels_(std::move(labels)),
         numbers_(numbers),
+        groups_(std::move(groups)),
         any_thread_(any_thread) {}
 
   void read(Range rows, RowBlock& block) const override {
@@ -28,6 +29,7 @@ class FileRows final : public RowSource {
     if (info_.channels_moved)
       std::visit([&](auto& values) { move_channels(values, block.width); }, block.values);
     if (labels_) numbers_ ? labels_->read_numbers(rows, block.numbers) : labels_->read(rows, block.labels);
+    if (groups_) groups_->read(rows, block.groups);
   }
 
   bool reads_on_any_thread() const override { return any_thread_; }
@@ -55,6 +57,7 @@ class FileRows final : public RowSource {
   std::unique_ptr<FeatureArray> features_;
   std::optional<LabelArray> labels_;
   bool numbers_;
+  std::optional<LabelArray> groups_;
   bool any_thread_;
 };
 
@@ -110,6 +113,12 @@ SplitInfo DataFile::describe(const std::string& split, const SplitPaths& paths,
   if (labels && labels->rows() != info.rows) {
     throw input_error("{}: has {} labels for {} rows of features. Store one label per row.", labels->where(),
                       labels->rows(), info.rows);
+  }
+  if (!paths.groups.empty()) {
+    if (const LabelArray groups(*file_, paths.groups); groups.rows() != info.rows) {
+      throw input_error("{}: has {} entries for {} rows of features. Store one group per row.",
+                        groups.where(), groups.rows(), info.rows);
+    }
   }
 
   if (!scale)
@@ -167,30 +176,65 @@ Classes DataFile::classes() {
     collector = ClassCollector(where);
     if (!named) labels.collect(own_rows(labels.rows()), collector);
   });
-  return named ? *named : all_classes(collector, where);
+  return named ? *named : all_labels(collector, where).sorted();
 }
 
-std::vector<Index> DataFile::class_sizes(const Selection& selection) {
-  std::vector<double> sizes(selection.classes.size() + 1);
+std::vector<Index> DataFile::count_names(const std::function<LabelArray()>& open, const Classes& names,
+                                         Index rows) {
+  std::vector<double> sizes(names.size() + 1);
   communicator_.sum(sizes, [&] {
-    LabelArray labels = label_array(selection.split);
-    labels.use(selection.classes);
+    LabelArray labels = open();
+    labels.use(names);
     std::vector<std::int32_t> positions;
-    for_each_step(own_rows(selection.rows), Index{1} << 18U, [&](Range rows) {
-      labels.read(rows, positions);
+    for_each_step(own_rows(rows), Index{1} << 18U, [&](Range part) {
+      labels.read(part, positions);
       for (const std::int32_t position : positions) ++sizes[position];
     });
   });
   return {sizes.begin(), sizes.end() - 1};
 }
 
+std::vector<Index> DataFile::class_sizes(const Selection& selection) {
+  return count_names([&] { return label_array(selection.split); }, selection.classes, selection.rows);
+}
+
+LabelArray DataFile::group_array(const std::string& split_name) const {
+  return {*file_, split(split_name).paths.groups};
+}
+
+Groups DataFile::groups(const Selection& selection) {
+  if (split(selection.split).paths.groups.empty()) return {};
+  std::optional<Classes> named;
+  std::string where;
+  ClassCollector collector(where);
+  communicator_.agree([&] {
+    const LabelArray array = group_array(selection.split);
+    where = array.where();
+    named = array.names();
+    collector = ClassCollector(where);
+    if (!named) array.collect(own_rows(selection.rows), collector);
+  });
+  const Classes names = named ? *named : all_labels(collector, where).all_sorted();
+  const std::vector<Index> sizes =
+      count_names([&] { return group_array(selection.split); }, names, selection.rows);
+  Groups found;
+  for (std::size_t g = 0; g < names.size(); ++g) {
+    if (sizes[g] == 0) continue;
+    found.names.push_back(names[g]);
+    found.sizes.push_back(sizes[g]);
+  }
+  return found;
+}
+
 std::unique_ptr<RowSource> DataFile::source_of(const Selection& selection) const {
   std::optional<LabelArray> labels;
   if (!selection.classes.empty()) labels.emplace(label_array(selection.split)).use(selection.classes);
   if (selection.numbers) labels.emplace(label_array(selection.split));
+  std::optional<LabelArray> row_groups;
+  if (!selection.groups.empty()) row_groups.emplace(group_array(selection.split)).use(selection.groups);
   // MPI is called from the main thread only, and SimGrid's ranks have no threads.
   return std::make_unique<FileRows>(feature_file_, split(selection.split), std::move(labels),
-                                    selection.numbers,
+                                    selection.numbers, std::move(row_groups),
                                     feature_file_ == file_ && !Communicator::is_simulated());
 }
 

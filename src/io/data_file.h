@@ -28,6 +28,7 @@ class DataFile final : public DataSet {
 
   Classes classes() override;
   std::vector<Index> class_sizes(const Selection& selection) override;
+  Groups groups(const Selection& selection) override;
   Index shard_bytes(const Selection& selection) override;
   Shard read(const Selection& selection, Index memory, std::uint64_t seed) override;
   std::uint32_t sample_checksum(const Selection& selection) override;
@@ -35,6 +36,9 @@ class DataFile final : public DataSet {
  private:
   SplitInfo describe(const std::string& split, const SplitPaths& paths, std::optional<double> scale) const;
   LabelArray label_array(const std::string& split) const;
+  LabelArray group_array(const std::string& split) const;
+  /// How many of the first `rows` have each of those names in the array that `open` returns.
+  std::vector<Index> count_names(const std::function<LabelArray()>& open, const Classes& names, Index rows);
   std::unique_ptr<RowSource> source_of(const Selection& selection) const;
 
   std::shared_ptr<const Hdf5File> file_;

@@ -32,7 +32,7 @@ Range DataSet::rows_of(int rank, Index rows) const {
   return Partition(rows, communicator_.size(), fixed_blocks_).rows_of(rank);
 }
 
-Classes DataSet::all_classes(const ClassCollector& own, const std::string& where) {
+ClassCollector DataSet::all_labels(const ClassCollector& own, const std::string& where) {
   const std::string between(1, '\0');
   const auto collected = [&](const std::string& spellings) {
     ClassCollector collector(where);
@@ -44,7 +44,7 @@ Classes DataSet::all_classes(const ClassCollector& own, const std::string& where
   const auto merge = [&](const std::string& first, const std::string& second) {
     return join(collected(first + between + second).spellings(), between);
   };
-  return collected(communicator_.merged(join(own.spellings(), between), merge)).sorted();
+  return collected(communicator_.merged(join(own.spellings(), between), merge));
 }
 
 }  // namespace cubimax

@@ -36,6 +36,13 @@ struct Selection {
   Index rows = 0;
   Classes classes;
   bool numbers = false;
+  Classes groups;  ///< Each row's group is read as a position in these, if there are any.
+};
+
+/// The groups that some rows fall into. None is empty.
+struct Groups {
+  Classes names;
+  std::vector<Index> sizes;
 };
 
 /// Splits of rows, of which each rank reads its own. All that reads rows is collective, and its errors are
@@ -58,6 +65,8 @@ class DataSet {
   virtual Classes classes() = 0;
   /// The rows of each class.
   virtual std::vector<Index> class_sizes(const Selection& selection) = 0;
+  /// None if the split has no array of groups.
+  virtual Groups groups(const Selection& /*selection*/) { return {}; }
   /// What the largest of the ranks' shards would take of --memory.
   virtual Index shard_bytes(const Selection& selection) = 0;
   /// This rank's shard, streamed if it exceeds `memory`. Rows are checked as they are read.
@@ -70,8 +79,8 @@ class DataSet {
 
   Range rows_of(int rank, Index rows) const;
   Range own_rows(Index rows) const { return rows_of(communicator_.rank(), rows); }
-  /// The classes that any rank has collected.
-  Classes all_classes(const ClassCollector& own, const std::string& where);
+  /// The labels that any rank has collected.
+  ClassCollector all_labels(const ClassCollector& own, const std::string& where);
 
   Communicator& communicator_;
   std::vector<SplitInfo> splits_;

@@ -140,6 +140,16 @@ void Hdf5Array::read(Range rows, ElementType type, void* out) const {
 
 std::vector<std::string> Hdf5Array::read_texts(Range rows) const {
   const auto lock = enter_hdf5();
+  if (has_long_integers()) {
+    const bool is_signed = type_name_ == "int64";
+    std::vector<std::uint64_t> bits(rows.size());
+    read_as(rows, is_signed ? H5T_NATIVE_INT64 : H5T_NATIVE_UINT64, bits.data());
+    std::vector<std::string> texts(bits.size());
+    std::ranges::transform(bits, texts.begin(), [&](std::uint64_t value) {
+      return is_signed ? std::to_string(static_cast<std::int64_t>(value)) : std::to_string(value);
+    });
+    return texts;
+  }
   const Hdf5Handle type(H5Dget_type(handle_.id()));
   return read_strings(type.id(), rows.size(), [&](void* out) { read_as(rows, type.id(), out); });
 }

@@ -14,6 +14,8 @@ class Hdf5Array : public Hdf5Object {
   /// As NumPy names it, such as "uint8", or else "text" or "other".
   const std::string& type_name() const { return type_name_; }
   bool is_numeric() const { return type_name_ != "text" && type_name_ != "other"; }
+  /// Whether float64 may be unable to tell its values apart.
+  bool has_long_integers() const { return type_name_.ends_with("int64"); }
   /// The rows that one chunk spans; 1 without chunks.
   Index chunk_rows() const { return chunk_.empty() ? 1 : chunk_[axis_]; }
 
@@ -29,7 +31,7 @@ class Hdf5Array : public Hdf5Object {
   void read(Range rows, T* out) const {
     read(rows, element_type_of<T>(), out);
   }
-  /// For an array of text with one entry in a row.
+  /// For an array of text, or of 64-bit integers, with one entry in a row.
   std::vector<std::string> read_texts(Range rows) const;
   template <class T>
   void write(Range rows, const T* values) {

@@ -16,7 +16,7 @@ Classes read_categories(const Hdf5Array& array) {
     throw input_error("{}: has shape [{}]. Store a list of at most {} classes.", array.where(),
                       join(array.shape(), ", "), kMaxClasses);
   }
-  if (array.type_name() == "text") return array.read_texts({0, array.rows()});
+  if (array.type_name() == "text" || array.has_long_integers()) return array.read_texts({0, array.rows()});
   std::vector<double> numbers(array.rows());
   array.read({0, array.rows()}, numbers.data());
   Classes names(numbers.size());
@@ -67,23 +67,28 @@ double LabelArray::hot_column(Index row, const double* values) const {
 
 template <class OnLabel>
 void LabelArray::for_each_label(Range rows, OnLabel on_label) const {
+  const auto as_texts = [&](Range part) {
+    Index row = part.begin;
+    for (const std::string& text : array_.read_texts(part)) {
+      if (trim(text).empty())
+        throw input_error("{}: the label is empty. Give it one or drop the row.", place(row));
+      on_label(row++, trim(text));
+    }
+  };
+  const auto is_rounded = [](double number) { return std::abs(number) >= 0x1p53; };
   std::vector<double> numbers;
   const Index wanted = array_.is_numeric() ? (Index{1} << 16U) / width_ : Index{1} << 13U;
   const Index chunk = array_.chunk_rows();
   for_each_step(rows, chunk > 16 * wanted ? 16 * wanted : (wanted + chunk - 1) / chunk * chunk,
                 [&](Range part) {
-                  if (!array_.is_numeric()) {
-                    Index row = part.begin;
-                    for (const std::string& text : array_.read_texts(part)) {
-                      if (trim(text).empty())
-                        throw input_error("{}: the label is empty. Give it one or drop the row.", place(row));
-                      on_label(row++, trim(text));
-                    }
-                    return;
-                  }
+                  if (!array_.is_numeric()) return as_texts(part);
                   numbers.resize(part.size() * width_);
                   array_.read(part, numbers.data());
                   require_finite(numbers, part.begin, width_, where());
+                  if (width_ == 1 && !names_ && array_.has_long_integers() &&
+                      std::ranges::any_of(numbers, is_rounded)) {
+                    return as_texts(part);
+                  }
                   for (Index i = 0; i < part.size(); ++i) {
                     on_label(part.begin + i,
                              width_ > 1 ? hot_column(part.begin + i, &numbers[i * width_]) : numbers[i]);

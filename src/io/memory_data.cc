@@ -55,7 +55,7 @@ Classes MemoryData::classes() {
     require_labels();
     for (const double label : labels_) collector.add(label);
   });
-  return all_classes(collector, name_);
+  return all_labels(collector, name_).sorted();
 }
 
 std::vector<Index> MemoryData::class_sizes(const Selection& selection) {

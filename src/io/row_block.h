@@ -22,7 +22,8 @@ struct RowBlock {
   std::vector<std::int32_t> columns;
   std::vector<std::int64_t> starts;
 
-  std::vector<double> numbers;  ///< The labels' own values, if those were read instead.
+  std::vector<double> numbers;       ///< The labels' own values, if those were read instead.
+  std::vector<std::int32_t> groups;  ///< Positions among the groups, if they were read.
 
   /// Either kind, or 0.
   double label_value(Index row) const {
@@ -43,6 +44,26 @@ struct RowBlock {
         values);
   }
 
+  /// Calls `use(k, values, columns)` for each k from `first` on, while `wanted[k]` lies in this block.
+  /// Returns the k at which it ended.
+  template <class Use>
+  Index visit_rows(std::span<const Index> wanted, Index first, Use use) const {
+    const auto visit = [&](const auto& all) {
+      Index k = first;
+      for (; k < std::ssize(wanted) && rows.contains(wanted[k]); ++k) {
+        const Index i = wanted[k] - rows.begin;
+        if (starts.empty()) {
+          use(k, std::span(all).subspan(i * width, width), Columns());
+        } else {
+          const Index size = starts[i + 1] - starts[i];
+          use(k, std::span(all).subspan(starts[i], size), Columns(columns).subspan(starts[i], size));
+        }
+      }
+      return k;
+    };
+    return std::visit(visit, values);
+  }
+
   RowBlock only(Index row) const {
     RowBlock single{.rows = {row, row + 1}, .width = width};
     visit_row(row, [&](auto own, Columns places) {
@@ -52,6 +73,7 @@ struct RowBlock {
     if (!starts.empty()) single.starts = {0, std::ssize(single.columns)};
     if (!labels.empty()) single.labels = {labels[row - rows.begin]};
     if (!numbers.empty()) single.numbers = {numbers[row - rows.begin]};
+    if (!groups.empty()) single.groups = {groups[row - rows.begin]};
     return single;
   }
 };

@@ -15,6 +15,7 @@ std::uint32_t row_checksum(const RowBlock& block, Index row) {
   };
   add(std::span(head));
   if (!block.numbers.empty()) add(std::span(block.numbers).subspan(row - block.rows.begin, 1));
+  if (!block.groups.empty()) add(std::span(block.groups).subspan(row - block.rows.begin, 1));
   block.visit_row(row, [&](auto values, Columns columns) {
     add(values);
     add(columns);

@@ -24,10 +24,21 @@ struct Shard {
     return block.labels[row - block.rows.begin];
   }
 
+  std::int32_t group(Index row) const {
+    const RowBlock& block = block_of(row);
+    return block.groups[row - block.rows.begin];
+  }
+
   /// Returns `use(values, columns)` of a row, whose values are not yet times `scale`.
   template <class Use>
   decltype(auto) visit_row(Index row, Use use) const {
     return block_of(row).visit_row(row, use);
+  }
+
+  /// The same for several rows, as `use(k, values, columns)` for `wanted[k]`, at less cost for each.
+  template <class Use>
+  void visit_rows(std::span<const Index> wanted, Use use) const {
+    for (Index k = 0; k < std::ssize(wanted);) k = block_of(wanted[k]).visit_rows(wanted, k, use);
   }
 
   /// Asks for the start of a row, so that the waits for several rows overlap.

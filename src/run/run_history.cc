@@ -37,7 +37,10 @@ std::string facts_of(Communicator& communicator, DataSet& data, const Selection&
   std::string facts = ini_line("rows", std::to_string(train.rows)) +
                       ini_line("shape", join(shard.sample_shape, "x")) + ini_line("classes", classes) +
                       ini_line("scale", fmt::format("{}", shard.scale));
-  facts += ini_line("sample-checksum", std::to_string(data.sample_checksum(train)));
+  Selection with_groups = train;
+  with_groups.groups = data.groups(train).names;
+  if (!with_groups.groups.empty()) facts += ini_line("groups", std::to_string(with_groups.groups.size()));
+  facts += ini_line("sample-checksum", std::to_string(data.sample_checksum(with_groups)));
   if (const auto whole = whole_checksum(communicator, shard))
     facts += ini_line("checksum", std::to_string(*whole));
   return facts + ini_line("instruction-set", kernels.name());
