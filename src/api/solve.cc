@@ -141,7 +141,7 @@ Predictions predict(const Summary& result, const Data& data, const std::string& 
   const FinishedRun run(call.communicator(), call.catalog(), trained_of(result), call.rows(data, split));
   Predictions all;
   Prediction(run).for_each_row([&](Index /*row*/, Index predicted, const Vector& scores) {
-    all.classes.push_back(predicted);
+    if (predicted >= 0) all.classes.push_back(predicted);
     all.scores.insert(all.scores.end(), scores.begin(), scores.end());
     all.scores_per_row = scores.size();
   });

@@ -16,6 +16,34 @@ std::string scale_text(const SplitInfo& split) {
   return split.scale == 1 ? "" : fmt::format(", times {}", split.scale);
 }
 
+void describe_losses(const StoredSummary& summary) {
+  std::vector<std::string> parts;
+  for (const auto& [key, name] :
+       {std::pair("test/phi", "Φ"), std::pair("test/accuracy", "accuracy"),
+        std::pair("test/mean_loss", "mean loss"), std::pair("test/worst_group_loss", "worst-group loss"),
+        std::pair("test/tail_loss", "tail loss")}) {
+    if (summary.numbers.contains(key) && !std::isnan(summary.number(key)))
+      parts.push_back(fmt::format("{} {:.6g}", name, summary.number(key)));
+  }
+  fmt::print("  test       {}\n", join(parts, ", "));
+}
+
+void describe_test(const StoredSummary& summary) {
+  if (summary.numbers.contains("test/mean_loss")) {
+    describe_losses(summary);
+  } else if (summary.numbers.contains("test/accuracy")) {
+    fmt::print("  test       Φ {:.6g}, clean accuracy {:.4f}, robust accuracy {:.4f}\n",
+               summary.number("test/phi"), summary.number("test/accuracy"),
+               summary.number("test/robust_accuracy"));
+  } else if (summary.numbers.contains("test/auc") && std::isnan(summary.number("test/auc"))) {
+    fmt::print("  test       no AUC, which needs rows of both classes and finite scores\n");
+  } else if (summary.numbers.contains("test/auc")) {
+    fmt::print("  test       Φ {:.9g}, AUC {:.5f}\n", summary.number("test/phi"), summary.number("test/auc"));
+  } else if (summary.numbers.contains("test/phi")) {
+    fmt::print("  test       Φ {:.9g}\n", summary.number("test/phi"));
+  }
+}
+
 void describe_summary(const std::string& path, const StoredSummary& summary) {
   const auto count = [&](const char* key) { return std::llround(summary.number(key)); };
   const auto seconds = [&](const std::string& key) { return summary.number("seconds/" + key); };
@@ -35,17 +63,7 @@ void describe_summary(const std::string& path, const StoredSummary& summary) {
     fmt::print("  training   Φ {:.9g}, gradient norm {:.3g}, on {} rows\n", summary.number("phi"),
                summary.number("gradient_norm"), count("phi_samples"));
   }
-  if (summary.numbers.contains("test/accuracy")) {
-    fmt::print("  test       Φ {:.6g}, clean accuracy {:.4f}, robust accuracy {:.4f}\n",
-               summary.number("test/phi"), summary.number("test/accuracy"),
-               summary.number("test/robust_accuracy"));
-  } else if (summary.numbers.contains("test/auc") && std::isnan(summary.number("test/auc"))) {
-    fmt::print("  test       no AUC, which needs rows of both classes and finite scores\n");
-  } else if (summary.numbers.contains("test/auc")) {
-    fmt::print("  test       Φ {:.9g}, AUC {:.5f}\n", summary.number("test/phi"), summary.number("test/auc"));
-  } else if (summary.numbers.contains("test/phi")) {
-    fmt::print("  test       Φ {:.9g}\n", summary.number("test/phi"));
-  }
+  describe_test(summary);
   fmt::print("  work       {} gradients and {} Hessian-vector products of one sample\n",
              count("gradient_samples"), count("hvp_samples"));
   if (summary.flag("unfinished_ascents")) {

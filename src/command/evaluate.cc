@@ -9,7 +9,7 @@ namespace cubimax {
 void run_evaluate(Communicator& communicator, const Arguments& arguments, const Catalog& catalog) {
   CommandLine line(
       "evaluate", "RUN [options]",
-      "Scores a finished run, and prints the figures as JSON. A classifier faces the paper's attack:\n"
+      "Scores a finished run, and prints the figures as JSON. An adversarial run faces the paper's attack:\n"
       "40 ascent steps of min(0.1, 0.2/penalty) on each sample.",
       "mpirun -n 2 cubimax evaluate run --split test");
   line.expect_operands("a run folder", 1, 1);

@@ -7,9 +7,10 @@
 namespace cubimax {
 
 void run_predict(Communicator& communicator, const Arguments& arguments, const Catalog& catalog) {
-  CommandLine line("predict", "RUN --data DATA.h5 --output FILE.csv [options]",
-                   "Writes each row's class and scores, in row order. The data needs no labels.",
-                   "cubimax predict run --data new.h5 --output classes.csv");
+  CommandLine line(
+      "predict", "RUN --data DATA.h5 --output FILE.csv [options]",
+      "Writes each row's class and scores, or a regression's score, in row order. The data needs no labels.",
+      "cubimax predict run --data new.h5 --output classes.csv");
   line.expect_operands("a run folder", 1, 1);
   line.add("data", "DATA.h5", "The data set (default: the run's own)");
   line.add("output", "FILE.csv", "The table to write (required)");
@@ -23,7 +24,8 @@ void run_predict(Communicator& communicator, const Arguments& arguments, const C
     const std::string output = line.required("output");
     std::string head(10, '\0');
     if (std::ifstream earlier(output); earlier && !line.has("overwrite") &&
-                                       earlier.read(head.data(), 10).gcount() > 0 && head != "row,class,") {
+                                       earlier.read(head.data(), 10).gcount() > 0 && head != "row,class," &&
+                                       head != "row,score\n") {
       throw input_error(
           "{}: exists, and is not a table of predictions. Choose another --output, or pass --overwrite.",
           output);

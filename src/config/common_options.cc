@@ -25,10 +25,13 @@ Scope unbounded_y() {
                       [](const Properties& problem) { return !problem.bounded; });
 }
 
-bool has_shared_y(const Properties& problem) { return !problem.y_per_sample; }
+bool has_ascent(const Properties& problem) { return !problem.closed_form; }
+bool has_shared_y(const Properties& problem) { return !problem.y_per_sample && has_ascent(problem); }
+
+constexpr const char* kAscending = "a problem whose y has no closed form";
 
 std::vector<OptionSpec> problem_options() {
-  const Scope shared_y = for_problems("a problem with a shared y", has_shared_y);
+  const Scope shared_y = for_problems("a problem with a shared y that has no closed form", has_shared_y);
   const std::string group = kProblemGroup;
   return {
       {group, "data", path(FIELD(data), "DATA.h5"), "The data set (required)"},
@@ -44,6 +47,7 @@ std::vector<OptionSpec> problem_options() {
 }
 
 std::vector<OptionSpec> reading_options() {
+  const Scope grouped = for_problems("a problem that takes groups of rows", &Properties::takes_groups);
   const std::string group = kReadingGroup;
   return {
       {group, "features", path(FIELD(reading.paths.train.features), "PATH"),
@@ -52,6 +56,18 @@ std::vector<OptionSpec> reading_options() {
       {group, "test-features", path(FIELD(reading.paths.test.features), "PATH"),
        "The same for the test features"},
       {group, "test-labels", path(FIELD(reading.paths.test.labels), "PATH"), "The same for their labels"},
+      {.group = group,
+       .name = "groups",
+       .binding = path(FIELD(reading.paths.train.groups), "PATH"),
+       .help = "An array with each training row's group, as a number or a name",
+       .scope = grouped,
+       .yields = true},
+      {.group = group,
+       .name = "test-groups",
+       .binding = path(FIELD(reading.paths.test.groups), "PATH"),
+       .help = "The same for the test rows; by default the path of --groups, with test for train",
+       .scope = grouped,
+       .yields = true},
       {group, "feature-scale", number(FIELD(reading.scale), "F", kNonZero),
        "The factor on the features, in place of the file's own"},
       {group, "memory", byte_size(FIELD(reading.memory)),
@@ -96,8 +112,8 @@ Scope descending_subproblems() {
 }
 
 Scope first_order_ascent() {
-  return {"an --ascent other than newton",
-          [](const RunOptions& o) { return o.solver.effort.ascent_kind != AscentKind::newton; }};
+  return {fmt::format("an --ascent other than newton, on {}", kAscending),
+          [](const RunOptions& o) { return o.solver.effort.ascent_kind != AscentKind::newton; }, has_ascent};
 }
 
 std::vector<OptionSpec> method_options() {
@@ -172,17 +188,21 @@ std::vector<OptionSpec> ascent_options() {
                             !first_order_ascent().holds(o);
         return descending_subproblems().holds(o) || (o.solver.problem.y_per_sample && solves);
       }};
+  const Scope ascending = for_problems(kAscending, has_ascent);
+  const Scope descending{fmt::format("--subproblem gda, on {}", kAscending),
+                         for_subproblems("gda", {SubproblemKind::gda}).run, has_ascent};
   const std::string group = "The inner problems";
   return {
       {.group = group,
        .name = "ascent",
        .binding = choice(FIELD(solver.effort.ascent_kind), {"gradient", "nesterov", "stochastic", "newton"}),
        .help = "The ascent on y",
+       .scope = ascending,
        .choice_scopes = {{"nesterov", unbounded_y()}}},
       {group, "ascent-steps", number(FIELD(solver.effort.ascent.steps), "N", kPositiveCount),
-       "Its most steps"},
+       "Its most steps", ascending},
       {group, "ascent-tolerance", number(FIELD(solver.effort.ascent.tolerance), "E", kFraction),
-       "It ends when its residual has fallen by this factor"},
+       "It ends when its residual has fallen by this factor", ascending},
       {group, "ascent-rate", number(FIELD(solver.effort.ascent_rate), "X", kPositive),
        "Its step size; by default 1/L1", first_order_ascent()},
       {group, "ascent-batch", number(FIELD(solver.effort.ascent_batch), "N", kPositiveCount),
@@ -191,14 +211,16 @@ std::vector<OptionSpec> ascent_options() {
        .name = "inner-steps",
        .binding = number(FIELD(solver.effort.solve.steps), "N", kPositiveCount),
        .help = "The most steps of an iterative solve with H22",
+       .scope = ascending,
        .effect = iterative},
       {.group = group,
        .name = "inner-tolerance",
        .binding = number(FIELD(solver.effort.solve.tolerance), "E", kFraction),
        .help = "It ends when its residual has fallen by this factor",
+       .scope = ascending,
        .effect = iterative},
       {group, "inner-rate", number(FIELD(solver.effort.inverse_rate), "X", kPositive),
-       "Its step size in Algorithm 2; by default 1/L1", for_subproblems("gda", {SubproblemKind::gda})},
+       "Its step size in Algorithm 2; by default 1/L1", descending},
   };
 }
 

@@ -18,6 +18,8 @@ class ProblemType {
   virtual ~ProblemType() = default;
   virtual std::string name() const = 0;
   virtual Labels labels() const = 0;
+  /// The same in one run, where its options have a say.
+  virtual Labels labels_in(const RunOptions& /*options*/) const { return labels(); }
   virtual std::vector<OptionSpec> options() const { return {}; }
   /// Sets those of its own defaults that follow from the data.
   virtual void set_defaults(RunOptions& /*options*/, const std::vector<Index>& /*shape*/) const {}

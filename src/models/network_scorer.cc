@@ -13,55 +13,53 @@ class NetworkScorer final : public Scorer {
         shard_(shard),
         pass_(network, scratch_),
         tangent_(network, scratch_),
-        first_(network, scratch_),
-        second_(network, scratch_) {}
+        terms_{{{network, scratch_}, {network, scratch_}}} {}
 
-  const Values& score(const Point& x, std::span<const Index> rows) override {
+  Values score(const Point& x, std::span<const Index> rows) override {
     rows_ = rows;
     pass_.load(shard_, rows);
     pass_.propagate(x.packed.data());
-    std::copy_n(pass_.logits().begin(), width(), scores_.begin());
-    return scores_;
+    return from_lanes(pass_.logits(), scores_);
   }
 
-  void add_gradient(const Values& delta, Vector& sum) override {
+  void take_gradient(Values delta) override {
     set_lanes(delta, pass_.output_delta());
     pass_.backward();
-    pass_.weight_gradient(LaneValues(1), first_);
-    add_terms({&first_}, sum);
+    pass_.weight_gradient(LaneValues(1), terms_[0]);
+    taken_ = 1;
   }
 
-  const Values& tangent(const Point* v) override {
+  Values tangent(const Point* v) override {
     direction_ = v != nullptr ? v->packed.data() : nullptr;
     tangent_.forward(pass_, direction_, nullptr);
-    std::copy_n(tangent_.output().begin(), width(), tangents_.begin());
-    return tangents_;
+    return from_lanes(tangent_.output(), tangents_);
   }
 
-  void add_product(const Values& delta, const Values& delta_tangent, Vector& sum) override {
+  void take_product(Values delta, Values delta_tangent) override {
     set_lanes(delta, pass_.output_delta());
     pass_.backward();
     set_lanes(delta_tangent, tangent_.output_delta());
     tangent_.backward(pass_, direction_);
-    tangent_.weight_part(pass_, LaneValues(1), first_, second_);
-    add_terms({&first_, &second_}, sum);
+    tangent_.weight_part(pass_, LaneValues(1), terms_[0], terms_[1]);
+    taken_ = 2;
+  }
+
+  void add(Range samples, Vector& sum) override {
+    while (samples.size() > 0) {
+      const Range part{samples.begin,
+                       std::min(samples.end, samples.begin + kLongestFloatSum - std::ssize(open_rows_))};
+      for (Index k = 0; k < taken_; ++k) {
+        if (open_sums_[k].size() == 0) open_sums_[k].setZero(size());
+        terms_[k].add(part, open_sums_[k].data());
+      }
+      open_rows_.insert(open_rows_.end(), rows_.begin() + part.begin, rows_.begin() + part.end);
+      if (std::ssize(open_rows_) == kLongestFloatSum) flush(sum);
+      samples.begin = part.end;
+    }
   }
 
   void flush(Vector& sum) override {
-    if (open_rows_.empty()) return;
-    const LayerLayout& first = network_.layer(0).layout();
-    const Index dense = size() - (network_.is_sparse() ? first.bias_offset() : 0);
-    sum.segment(size() - dense, dense) += open_sum_.tail(dense).cast<double>();
-    open_sum_.tail(dense).setZero();
-    for (Index unit = 0; network_.is_sparse() && unit < first.units; ++unit) {
-      for (const Index row : open_rows_) {
-        shard_.visit_row(row, [&](auto /*values*/, Columns columns) {
-          const Index start = unit * first.fan_in;
-          for (const Index column : columns)
-            sum[start + column] += std::exchange(open_sum_[start + column], 0);
-        });
-      }
-    }
+    for (Index k = 0; k < taken_ && !open_rows_.empty(); ++k) move_to(sum, open_sums_[k]);
     open_rows_.clear();
   }
 
@@ -69,17 +67,35 @@ class NetworkScorer final : public Scorer {
   Index size() const { return network_.parameters(); }
   Index width() const { return network_.kernels().lanes(); }
 
-  void set_lanes(const Values& values, Tile& tile) const {
-    for (Index lane = 0; lane < width(); ++lane) {
-      tile[lane] = lane < std::ssize(rows_) ? static_cast<float>(values[lane]) : 0;
+  void move_to(Vector& sum, Eigen::VectorXf& open_sum) const {
+    const LayerLayout& first = network_.layer(0).layout();
+    const Index dense = size() - (network_.is_sparse() ? first.bias_offset() : 0);
+    sum.segment(size() - dense, dense) += open_sum.tail(dense).cast<double>();
+    open_sum.tail(dense).setZero();
+    for (Index unit = 0; network_.is_sparse() && unit < first.units; ++unit) {
+      for (const Index row : open_rows_) {
+        shard_.visit_row(row, [&](auto /*values*/, Columns columns) {
+          const Index start = unit * first.fan_in;
+          for (const Index column : columns)
+            sum[start + column] += std::exchange(open_sum[start + column], 0);
+        });
+      }
     }
   }
 
-  void add_terms(std::initializer_list<const WeightTerm*> terms, Vector& sum) {
-    if (open_sum_.size() == 0) open_sum_.setZero(size());
-    for (const WeightTerm* term : terms) term->add({0, std::ssize(rows_)}, open_sum_.data());
-    open_rows_.insert(open_rows_.end(), rows_.begin(), rows_.end());
-    if (std::ssize(open_rows_) >= kLongestFloatSum) flush(sum);
+  Values from_lanes(const Tile& tile, std::vector<double>& values) const {
+    const Index outputs = network_.classes();
+    values.resize(outputs * rows_.size());
+    Matrix::Map(values.data(), outputs, std::ssize(rows_)) =
+        FloatMatrix::Map(tile.data(), outputs, width()).leftCols(std::ssize(rows_)).cast<double>();
+    return values;
+  }
+
+  void set_lanes(Values values, Tile& tile) const {
+    const Index outputs = network_.classes();
+    set_zero(tile);
+    FloatMatrix::Map(tile.data(), outputs, width()).leftCols(std::ssize(rows_)) =
+        Matrix::Map(values.data(), outputs, std::ssize(rows_)).cast<float>();
   }
 
   const Network& network_;
@@ -87,14 +103,14 @@ class NetworkScorer final : public Scorer {
   Tile scratch_ = network_.make_scratch();
   Pass pass_;
   TangentPass tangent_;
-  WeightTerm first_;
-  WeightTerm second_;
+  std::array<WeightTerm, 2> terms_;
+  Index taken_ = 0;
   const float* direction_ = nullptr;
   std::span<const Index> rows_;
-  Values scores_{};
-  Values tangents_{};
-  Eigen::VectorXf open_sum_;
-  std::vector<Index> open_rows_;  ///< Those in `open_sum_`
+  std::vector<double> scores_;
+  std::vector<double> tangents_;
+  std::array<Eigen::VectorXf, 2> open_sums_;  ///< One for each term
+  std::vector<Index> open_rows_;              ///< Those in `open_sums_`
 };
 
 }  // namespace

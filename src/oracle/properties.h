@@ -28,6 +28,7 @@ struct Properties {
   bool network = false;         ///< x is made of layers.
   bool provisional = false;     ///< Its oracle may yet turn out to be a network, or bounded.
   bool scaled_columns = false;  ///< It can measure x as if the data's columns were standardised.
+  bool takes_groups = false;    ///< It can use an array with each row's group.
   bool has_importance = false;  ///< It has a cheap measure of a sample's weight.
   double rare_share = 0;        ///< That of the rows which every batch needs some of, if there are such.
   /// A change of one f_i that is large whatever the data, such as 1 for a cross-entropy. 0 if there is none.

@@ -5,7 +5,7 @@
 namespace cubimax {
 
 /// The built-in problems. Each one's folder defines `std::unique_ptr<ProblemType> NAME_problem()`.
-#define CUBIMAX_PROBLEMS(ADD) ADD(synthetic) ADD(adversarial) ADD(auc)
+#define CUBIMAX_PROBLEMS(ADD) ADD(synthetic) ADD(adversarial) ADD(auc) ADD(dro)
 
 #define CUBIMAX_DECLARE(name) std::unique_ptr<ProblemType> name##_problem();
 CUBIMAX_PROBLEMS(CUBIMAX_DECLARE)

@@ -27,13 +27,24 @@ Network make_network(const TaskInput& input, Index outputs, bool sparse) {
   }
 }
 
-std::vector<NamedTensor> tensors_of(const Network& network) {
+std::unique_ptr<Network> scoring_network(const TaskInput& input, Index outputs) {
+  if (input.options.part<ModelOptions>().model == Model::linear) return nullptr;
+  return std::make_unique<Network>(make_network(input, outputs, input.split().nonzeros.has_value()));
+}
+
+std::vector<NamedTensor> tensors_of(const std::vector<LayerLayout>& layers) {
   std::vector<NamedTensor> tensors;
-  for (const LayerLayout& layer : network.layouts()) {
+  for (const LayerLayout& layer : layers) {
     tensors.push_back({layer.name + ".weight", layer.weight_shape, layer.offset});
     tensors.push_back({layer.name + ".bias", {layer.units}, layer.bias_offset()});
   }
   return tensors;
+}
+
+double density_of(const SplitInfo& split) {
+  if (!split.nonzeros) return 1;
+  const double per_row = static_cast<double>(*split.nonzeros) / static_cast<double>(split.rows);
+  return std::min(1.0, std::max(1.0, per_row) / static_cast<double>(split.sample_shape[0]));
 }
 
 }  // namespace cubimax

@@ -30,6 +30,11 @@ class ModelledProblem : public ProblemType {
 
 /// The options' network with that many outputs on the split's rows, or an error that names the file.
 Network make_network(const TaskInput& input, Index outputs, bool sparse);
-std::vector<NamedTensor> tensors_of(const Network& network);
+/// The same for a Scorer, which needs none for the linear model: then it is null.
+std::unique_ptr<Network> scoring_network(const TaskInput& input, Index outputs);
+std::vector<NamedTensor> tensors_of(const std::vector<LayerLayout>& layers);
+
+/// The share of the features that are stored, counting at least one in a row.
+double density_of(const SplitInfo& split);
 
 }  // namespace cubimax

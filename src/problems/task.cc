@@ -41,6 +41,11 @@ Vector Task::shared_start() const {
   throw input_error("--y0 lies outside y's feasible set. Give a point inside it, or drop --y0.");
 }
 
+Gradient Task::final_gradient(const Vector& x, const Draw& draw, bool converged) {
+  const Properties& problem = oracle().properties();
+  return envelope().gradient(x, draw, converged ? exact_effort(problem) : thorough_effort(problem));
+}
+
 Scores Task::score(const Vector& x, Index samples) {
   return {
       {"phi", new_envelope()->gradient(x, reported(samples), thorough_effort(oracle().properties())).phi}};
@@ -53,14 +58,14 @@ std::unique_ptr<Predictor> ProblemType::make_predictor(const TaskInput& input, c
 }
 
 Classes classes_for(const RunOptions& options, DataSet& data) {
-  return options.problem->labels() == Labels::classes ? data.classes() : Classes();
+  return options.problem->labels_in(options) == Labels::classes ? data.classes() : Classes();
 }
 
 Selection select_rows(const RunOptions& options, const DataSet& data, const std::string& split,
                       const Classes& classes) {
   const Index rows = data.split(split).rows;
   const Index wanted = split == "train" ? options.train_samples.value_or(rows) : rows;
-  if (wanted <= rows) return {split, wanted, classes, options.problem->labels() == Labels::numbers};
+  if (wanted <= rows) return {split, wanted, classes, options.problem->labels_in(options) == Labels::numbers};
   throw input_error("--train-samples is {}, and {} has {} training rows. Ask for at most that many.", wanted,
                     data.name(), rows);
 }

@@ -57,7 +57,7 @@ class Task {
     return {Purpose::final_batch, 0, std::min(samples, shard_.total_rows)};
   }
   /// x0 if it is given, and else the problem's own start.
-  Vector start(const std::vector<double>& x0) const;
+  virtual Vector start(const std::vector<double>& x0) const;
 
   /// Measures what the start and `geometry` need from the rows. Collective.
   virtual void prepare_to_solve() {}
@@ -66,6 +66,8 @@ class Task {
   virtual std::string note() const { return {}; }
   /// The model's parameters within x.
   virtual std::vector<NamedTensor> tensors() const { return {}; }
+  /// The summary's Φ and gradient. It moves the envelope to x. Collective.
+  virtual Gradient final_gradient(const Vector& x, const Draw& draw, bool converged);
   /// The figures of x on a stratified sample of the rows, or on all. It leaves the envelope alone.
   /// Collective.
   virtual Scores score(const Vector& x, Index samples);
@@ -98,6 +100,7 @@ class Predictor {
   virtual bool is_single_precision() const = 0;
   /// [scores][rows]. There is one score for each class, or a single one.
   virtual Matrix scores(Rows rows) = 0;
+  /// Not called in a regression, which has no classes.
   virtual Index class_of(const Vector& scores) const = 0;
 };
 

@@ -62,7 +62,10 @@ std::string results(const std::vector<RunRecord>& runs) {
                                  {"test Φ", "test/phi", 4},
                                  {"clean accuracy", "test/accuracy", 4},
                                  {"robust accuracy", "test/robust_accuracy", 4},
-                                 {"test AUC", "test/auc", 5}};
+                                 {"test AUC", "test/auc", 5},
+                                 {"mean loss", "test/mean_loss", 4},
+                                 {"worst-group loss", "test/worst_group_loss", 4},
+                                 {"tail loss", "test/tail_loss", 4}};
   std::erase_if(columns, [&](const Column& column) {
     return std::ranges::none_of(runs,
                                 [&](const RunRecord& run) { return std::isfinite(run.figure(column.key)); });

@@ -14,8 +14,10 @@ std::vector<Index> with_channels(std::vector<Index> shape) {
 }
 
 void drop_missing_paths(const Hdf5File& file, ArrayPaths& paths) {
-  for (std::string* path :
-       {&paths.train.features, &paths.train.labels, &paths.test.features, &paths.test.labels}) {
+  if (paths.test.groups.empty() || !file.contains(paths.test.groups))
+    paths.test.groups = test_twin(file, paths.train.groups);
+  for (std::string* path : {&paths.train.features, &paths.train.labels, &paths.train.groups,
+                            &paths.test.features, &paths.test.labels}) {
     if (!path->empty() && !file.contains(*path)) path->clear();
   }
 }
@@ -62,7 +64,7 @@ FinishedRun::FinishedRun(Communicator& ranks, const Catalog& catalog, const Trai
     require_setting(catalog, trained.settings, "problem");
     options = resolve_settings(catalog, trained.settings, stored.sample_shape);
     options.output = trained.name;
-    options.y0 = stored.y;
+    if (!options.solver.problem.closed_form) options.y0 = stored.y;
     options.reading.memory = std::min(options.reading.memory.value_or(most_memory), most_memory);
     choose_data(rows, options);
     apply_settings(rows.reading, options);

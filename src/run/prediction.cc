@@ -46,7 +46,7 @@ void Prediction::for_each_row(const std::function<void(Index, Index, const Vecto
     std::iota(rows.begin(), rows.end(), range.begin);
     const Matrix scores = predictor_->scores(rows);
     for (Index i = 0; i < range.size(); ++i)
-      visit(rows[i], predictor_->class_of(scores.col(i)), scores.col(i));
+      visit(rows[i], classes_.empty() ? -1 : predictor_->class_of(scores.col(i)), scores.col(i));
   };
   for (Index slice = 0; slice < (shard_.stream ? shard_.stream->plan().slices() : 1); ++slice) {
     if (shard_.stream) shard_.stream->hold_slice(slice);
@@ -67,8 +67,10 @@ Index Prediction::write_table(const std::filesystem::path& output, bool exact_na
   }
   const bool single = predictor_->is_single_precision();
   for_each_row([&](Index row, Index predicted, const Vector& scores) {
-    if (row == 0) file << "row,class" << (scores.size() == 1 ? ",score" : score_names) << '\n';
-    file << std::to_string(row) << ',' << names[predicted];
+    if (row == 0)
+      file << (names.empty() ? "row" : "row,class") << (scores.size() == 1 ? ",score" : score_names) << '\n';
+    file << std::to_string(row);
+    if (!names.empty()) file << ',' << names[predicted];
     for (const double score : scores)
       file << (single ? fmt::format(",{}", static_cast<float>(score)) : fmt::format(",{}", score));
     if (!(file << '\n')) throw write_error(output.string(), std::strerror(errno));

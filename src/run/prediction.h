@@ -9,7 +9,7 @@ class Prediction {
  public:
   explicit Prediction(const FinishedRun& run);
 
-  /// Calls `visit(row, class, scores)` for each row, in order.
+  /// Calls `visit(row, class, scores)` for each row, in order. In a regression the class is −1.
   void for_each_row(const std::function<void(Index, Index, const Vector&)>& visit);
 
   /// Writes them as CSV, and returns the number of rows. Unless `exact_names`, a name that a spreadsheet

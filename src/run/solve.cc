@@ -277,8 +277,7 @@ class Run {
     const Draw draw = train_->reported(
         summary_.options.final_samples.value_or(status == Status::converged ? kAllRows : kFinalSamples));
     if (status == Status::failed) train_->restart_envelope();  // Its y may have diverged too.
-    summary_.final = train_->envelope().gradient(
-        x_, draw, status == Status::converged ? exact_effort(problem) : thorough_effort(problem));
+    summary_.final = train_->final_gradient(x_, draw, status == Status::converged);
     Examples& examples = summary_.trained.stored.examples = scored_task().examples(x_);
     communicator_.on_root([&] {
       if (!problem.y_per_sample || !examples.classes.empty()) write_result();

@@ -1,5 +1,5 @@
-#include "problems/auc/column_statistics.h"
 #include "problems/auc/oracle.h"
+#include "problems/column_statistics.h"
 #include "support/fixtures.h"
 
 namespace cubimax {

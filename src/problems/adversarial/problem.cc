@@ -19,7 +19,7 @@ class AdversarialTask final : public Task {
 
   const Oracle& oracle() const override { return oracle_; }
   Geometry geometry() const override { return {network_.layouts()}; }
-  std::vector<NamedTensor> tensors() const override { return tensors_of(network_); }
+  std::vector<NamedTensor> tensors() const override { return tensors_of(network_.layouts()); }
 
   Scores score(const Vector& x, Index samples) override {
     const Draw draw = reported(samples);
@@ -124,7 +124,7 @@ class AdversarialProblem final : public ModelledProblem {
     std::vector<OptionSpec> specs = ModelledProblem::options();
     specs.push_back({kProblemGroup, "penalty",
                      number(FIELD(part<AdversarialOptions>().penalty), "X", kPositive),
-                     "The adversary's price for a squared unit of distance"});
+                     "The adversary's price for a squared unit of distance, by default 2"});
     return specs;
   }
 

@@ -12,7 +12,7 @@ class AucBlock final : public Block {
     y_ = *y;
     count_ = std::ssize(rows);
     gap_ = q_ * (1 + x.values[b_] - x.values[a_]);
-    const Scorer::Values& scores = scorer_->score(x, rows);
+    const Scorer::Values scores = scorer_->score(x, rows);
     for (Index i = 0; i < count_; ++i) {
       Row& row = rows_[i] = shard_.label(rows[i]) == 1 ? Row{a_, 1 - p_, -1} : Row{b_, p_, 1};
       row.r = scores[i] - x.values[row.centre];
@@ -38,8 +38,8 @@ class AucBlock final : public Block {
     const double u = terms_.u != nullptr ? terms_.u->wide[0] : 0;
     if (terms_.u != nullptr) sum[b_ + 1] += move_along(terms_.v) - weight() * u;
     if (terms_.gradient) sum[b_ + 1] += slope();
-    Scorer::Values deltas{};
-    Scorer::Values added{};
+    std::array<double, Kernels::kMaxLanes> deltas{};
+    std::array<double, Kernels::kMaxLanes> added{};
     for (Index i = 0; i < count_; ++i) {
       const Row& row = rows_[i];
       deltas[i] = 2 * row.k * (row.r + row.sign * alpha());
@@ -47,7 +47,8 @@ class AucBlock final : public Block {
                  (terms_.u != nullptr ? 2 * row.k * (row.r_tangent + row.sign * u) : 0);
       sum[row.centre] -= added[i];
     }
-    terms_.u != nullptr ? scorer_->add_product(deltas, added, sum) : scorer_->add_gradient(added, sum);
+    terms_.u != nullptr ? scorer_->take_product(deltas, added) : scorer_->take_gradient(added);
+    scorer_->add({0, count_}, sum);
     const double coupling = weight() * (u + (terms_.gradient ? alpha() : 0));
     sum[a_] -= coupling;
     sum[b_] += coupling;
@@ -76,7 +77,7 @@ class AucBlock final : public Block {
   /// Sets the rows' tangents, and returns H21 v.
   double move_along(const Point* v) {
     const auto entry = [&](Index i) { return v != nullptr ? v->values[i] : 0; };
-    const Scorer::Values& tangents = scorer_->tangent(v);
+    const Scorer::Values tangents = scorer_->tangent(v);
     double sum = weight() * (entry(b_) - entry(a_));
     for (Index i = 0; i < count_; ++i) {
       Row& row = rows_[i];

@@ -2,25 +2,12 @@
 
 #include "base/text.h"
 #include "parallel/exact_auc.h"
-#include "problems/auc/column_statistics.h"
 #include "problems/auc/oracle.h"
+#include "problems/column_statistics.h"
 #include "problems/modelled.h"
 
 namespace cubimax {
 namespace {
-
-/// The share of the features that are stored, counting at least one in a row.
-double density_of(const SplitInfo& split) {
-  if (!split.nonzeros) return 1;
-  const double per_row = static_cast<double>(*split.nonzeros) / static_cast<double>(split.rows);
-  return std::min(1.0, std::max(1.0, per_row) / static_cast<double>(split.sample_shape[0]));
-}
-
-/// Null for the linear scorer.
-std::unique_ptr<Network> scoring_network(const TaskInput& input) {
-  if (input.options.part<ModelOptions>().model == Model::linear) return nullptr;
-  return std::make_unique<Network>(make_network(input, 1, input.split().nonzeros.has_value()));
-}
 
 class AucTask final : public Task {
  public:
@@ -56,7 +43,8 @@ class AucTask final : public Task {
   }
 
   std::vector<NamedTensor> tensors() const override {
-    return network_ ? tensors_of(*network_) : std::vector<NamedTensor>{{"fc1.weight", {1, weights()}, 0}};
+    return network_ ? tensors_of(network_->layouts())
+                    : std::vector<NamedTensor>{{"fc1.weight", {1, weights()}, 0}};
   }
 
   Scores score(const Vector& x, Index samples) override {
@@ -69,7 +57,7 @@ class AucTask final : public Task {
     scores["auc"] = exact_auc(communicator_, draw.size, most_scores_, [&](const auto& use) {
       sampler_.for_each_piece(draw, [&](Rows rows) {
         for_each_step({0, std::ssize(rows)}, oracle_.properties().block_size, [&](Range part) {
-          const Scorer::Values& values = scorer->score(point, rows.subspan(part.begin, part.size()));
+          const Scorer::Values values = scorer->score(point, rows.subspan(part.begin, part.size()));
           for (Index i = 0; i < part.size(); ++i) use(values[i], shard_.label(rows[part.begin + i]) == 1);
         });
       });
@@ -99,7 +87,7 @@ class AucTask final : public Task {
 class Ranker final : public Predictor {
  public:
   Ranker(const TaskInput& input, const Shard& shard, const Vector& x)
-      : network_(scoring_network(input)), oracle_(network_.get(), shard, 0.5, 1) {
+      : network_(scoring_network(input, 1)), oracle_(network_.get(), shard, 0.5, 1) {
     require_variables(input, x, oracle_.properties().x_size);
     oracle_.prepare(span_of(x), point_);
     border_ = x.tail(2).mean();
@@ -142,7 +130,7 @@ class AucProblem final : public ModelledProblem {
     std::unique_ptr<Network> network;
     input.communicator.agree([&] {
       require_two_classes(input);
-      network = scoring_network(input);
+      network = scoring_network(input, 1);
     });
     const std::vector<Index> sizes = input.data.class_sizes(input.selection);
     input.communicator.agree([&] {

@@ -1,4 +1,4 @@
-#include "problems/auc/column_statistics.h"
+#include "problems/column_statistics.h"
 
 #include <cmath>
 
@@ -19,7 +19,9 @@ double factor_for(double variance, double mean_square, double floor) {
 
 ColumnStatistics::ColumnStatistics(Communicator& communicator, const Sampler& sampler, const Shard& shard,
                                    const std::vector<Index>& class_sizes)
-    : share_(static_cast<double>(class_sizes[1]) / static_cast<double>(shard.total_rows)) {
+    : share_(class_sizes.empty()
+                 ? 0
+                 : static_cast<double>(class_sizes[1]) / static_cast<double>(shard.total_rows)) {
   constexpr Index kSums = 5;  // The values and the squares of each class, and the nonzeros
   const Index columns = shard.sample_size();
   OrderedSums sums(sampler.partition(), sampler.rank());
@@ -28,7 +30,7 @@ ColumnStatistics::ColumnStatistics(Communicator& communicator, const Sampler& sa
     sampler.for_each_piece({Purpose::final_batch, 0, shard.total_rows}, [&](std::span<const Index> rows) {
       for (const Index row : rows) {
         sums.select(row);
-        const Index label = shard.label(row);
+        const Index label = class_sizes.empty() ? 0 : shard.label(row);
         shard.visit_row(row, [&](auto values, Columns places) {
           for (Index i = 0; i < std::ssize(values); ++i) {
             double* column = sums.current() + kSums * (places.empty() ? i : places[i]);
@@ -42,8 +44,8 @@ ColumnStatistics::ColumnStatistics(Communicator& communicator, const Sampler& sa
     });
   });
   const Eigen::Map<const Matrix> table(sums.total().data(), kSums, columns);
-  const Eigen::Vector2d weights(1 / static_cast<double>(class_sizes[0]),
-                                1 / static_cast<double>(class_sizes[1]));
+  Eigen::Vector2d weights(1 / static_cast<double>(shard.total_rows), 0);
+  for (Index k = 0; k < std::ssize(class_sizes); ++k) weights[k] = 1 / static_cast<double>(class_sizes[k]);
   means_ = table.topRows(2).transpose() * weights.asDiagonal();
   squares_ = table.middleRows(2, 2).transpose() * weights.asDiagonal();
   filled_ = table.row(4) / static_cast<double>(shard.total_rows);
@@ -62,15 +64,23 @@ ColumnScaling ColumnStatistics::for_linear_scorer(double l2) const {
   return scaling;
 }
 
+ColumnScaling ColumnStatistics::for_linear_model(const LayerLayout& layer, double l2) const {
+  return standardising(layer, l2, false);
+}
+
 ColumnScaling ColumnStatistics::for_layer(const LayerLayout& layer, double l2) const {
+  return standardising(layer, l2, true);
+}
+
+ColumnScaling ColumnStatistics::standardising(const LayerLayout& layer, double l2, bool of_nonzeros) const {
   const Eigen::Vector2d shares(1 - share_, share_);
   const Vector means = means_ * shares;
   const Vector squares = squares_ * shares;
   ColumnScaling scaling{layer.units, Vector::Ones(layer.fan_in), 1, {{layer.bias_offset(), -means}}};
   for (Index j = 0; j < layer.fan_in; ++j) {
     if (filled_[j] == 0) continue;
-    scaling.factors[j] =
-        factor_for((squares[j] - means[j] * means[j]) / filled_[j], squares[j] / filled_[j], l2);
+    const double share = of_nonzeros ? filled_[j] : 1;
+    scaling.factors[j] = factor_for((squares[j] - means[j] * means[j]) / share, squares[j] / share, l2);
   }
   return scaling;
 }
