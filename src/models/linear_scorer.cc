@@ -4,20 +4,33 @@ namespace cubimax {
 namespace {
 
 template <class T>
-double row_times(std::span<const T> values, Columns columns, const double* weights) {
-  if (columns.empty()) {
-    const Eigen::Map<const Eigen::Matrix<T, Eigen::Dynamic, 1>> row(values.data(), std::ssize(values));
-    return Eigen::Map<const Vector>(weights, row.size()).dot(row.template cast<double>());
+double dense_row_times(std::span<const T> values, const double* weights) {
+  const Eigen::Map<const Eigen::Matrix<T, Eigen::Dynamic, 1>> row(values.data(), std::ssize(values));
+  return Eigen::Map<const Vector>(weights, row.size()).dot(row.template cast<double>());
+}
+
+/// A sparse row is often so short that a call would cost as much as its work.
+template <class T>
+[[gnu::always_inline]] inline double row_times(std::span<const T> values, Columns columns,
+                                               const double* weights) {
+  if (columns.empty()) return dense_row_times(values, weights);
+  double even = 0;
+  double odd = 0;
+  std::size_t i = 0;
+  for (; i + 1 < values.size(); i += 2) {
+    even += weights[columns[i]] * values[i];
+    odd += weights[columns[i + 1]] * values[i + 1];
   }
-  double sum = 0;
-  for (std::size_t i = 0; i < values.size(); ++i) sum += weights[columns[i]] * values[i];
-  return sum;
+  if (i < values.size()) even += weights[columns[i]] * values[i];
+  return even + odd;
 }
 
 template <class T>
-void add_scaled_row(std::span<const T> values, Columns columns, double factor, double* out) {
-  if (!columns.empty()) {
-    for (std::size_t i = 0; i < values.size(); ++i) out[columns[i]] += factor * values[i];
+[[gnu::always_inline]] inline void add_scaled_row(std::span<const T> values, Columns columns, double factor,
+                                                  double* out) {
+  if (const std::size_t count = columns.size(); count > 0) {
+#pragma GCC unroll 4
+    for (std::size_t i = 0; i < count; ++i) out[columns[i]] += factor * values[i];
     return;
   }
 #pragma omp simd
