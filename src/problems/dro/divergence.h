@@ -26,7 +26,7 @@ class Divergence {
   /// No weight exceeds n. So a cap of 2n changes no answer, and it keeps every gain finite at any threshold.
   Divergence(DivergenceKind kind, double penalty, double cap, Index n);
 
-  Index size() const { return n_; }
+  double penalty() const { return penalty_; }
   /// The least of ν φ″.
   double concavity() const { return kind_ == DivergenceKind::kl ? penalty_ / cap_ : penalty_; }
   /// ν φ(t)

@@ -1,5 +1,7 @@
 #include "problems/dro/oracle.h"
 
+#include <deque>
+#include <map>
 #include <optional>
 #include <stdexcept>
 
@@ -9,18 +11,73 @@ namespace {
 /// What both kinds of block have in common. Under a closed form, nothing asks for H22.
 class DroBlock : public Block {
  public:
-  DroBlock(const LossModel& model, const Shard& shard) : losses_(model, shard) {}
-
   Stack& y() final { return y_; }
   void evaluate() final {}
   void product_22(const Stack& /*u*/, Stack& /*out*/) final { refuse(); }
-  void close(Stack& sum) final { losses_.flush(sum.wide); }
 
  protected:
   [[noreturn]] static void refuse() { throw std::logic_error("a y with a closed form was asked about"); }
 
-  RowLosses losses_;
   Stack y_;
+};
+
+/// The memory of a block's state, or 0 for a network's, which is too large to be worth keeping.
+template <class State>
+Index kept_bytes(const LossModel& model) {
+  constexpr Index kTables = 5;  // that have an entry for each row and output
+  if (model.network) return 0;
+  return static_cast<Index>(sizeof(State) + sizeof(double) * kTables * kMostSystems * model.outputs);
+}
+
+/// A block's rows at one x.
+struct GroupedRows {
+  RowLosses losses;
+  std::vector<Index> rows;
+  std::array<std::int32_t, kMostSystems> groups{};
+  Numbers factors;  ///< 1/s_g
+};
+
+/// With a shared y, each product passes over its rows twice. This keeps their scores for as long as x stays.
+class GroupedRowsCache {
+ public:
+  GroupedRowsCache(const LossModel& model, const Shard& shard, const std::vector<double>& inverse_shares)
+      : model_(model), shard_(shard), inverse_shares_(inverse_shares) {
+    constexpr Index kBytes = Index{32} << 20U;
+    constexpr Index kLongestX = 4096;  // A longer one takes too long to compare.
+    if (!model.network && model.parameters() <= kLongestX)
+      most_kept_ = kBytes / kept_bytes<GroupedRows>(model);
+  }
+
+  GroupedRows& at(const Point& x, Rows rows) {
+    if (most_kept_ > 0 && !std::ranges::equal(x.values, x_)) {
+      x_.assign(x.values.begin(), x.values.end());
+      kept_.clear();
+    }
+    const std::pair key(rows.front(), rows.back());
+    const auto found = kept_.find(key);
+    if (found != kept_.end() && std::ranges::equal(found->second->rows, rows)) return *found->second;
+    // The first block that isn't kept serves as a spare.
+    if (pool_.size() == kept_.size()) pool_.push_back({{model_, shard_}});
+    GroupedRows& block = pool_[kept_.size()];
+    block.rows.assign(rows.begin(), rows.end());
+    block.losses.load(x, block.rows);
+    block.factors.resize(std::ssize(rows));
+    for (Index i = 0; i < std::ssize(rows); ++i) {
+      block.groups[i] = shard_.group(rows[i]);
+      block.factors[i] = inverse_shares_[block.groups[i]];
+    }
+    if (std::ssize(kept_) < most_kept_) kept_.emplace(key, &block);
+    return block;
+  }
+
+ private:
+  const LossModel& model_;
+  const Shard& shard_;
+  const std::vector<double>& inverse_shares_;
+  Index most_kept_ = 0;
+  std::vector<double> x_;
+  std::deque<GroupedRows> pool_;
+  std::map<std::pair<Index, Index>, GroupedRows*> kept_;  ///< By their first and last row
 };
 
 }  // namespace
@@ -28,18 +85,12 @@ class DroBlock : public Block {
 class DroOracle::OverRows final : public DroBlock {
  public:
   explicit OverRows(const DroOracle& oracle)
-      : DroBlock(oracle.model_, oracle.shard_), oracle_(oracle), place_(oracle.model_.parameters()) {}
+      : oracle_(oracle), losses_(oracle.model_, oracle.shard_), place_(oracle.model_.parameters()) {}
 
-  /// A network's state is too large to be worth keeping.
   std::unique_ptr<Block> sibling() const override {
-    return oracle_.model_.network ? nullptr : std::make_unique<OverRows>(oracle_);
+    return bytes() > 0 ? std::make_unique<OverRows>(oracle_) : nullptr;
   }
-  Index bytes() const override {
-    constexpr Index kTables = 5;  // that have an entry for each row and output
-    const LossModel& model = oracle_.model_;
-    if (model.network) return 0;
-    return static_cast<Index>(sizeof(*this) + sizeof(double) * kTables * kMostSystems * model.outputs);
-  }
+  Index bytes() const override { return kept_bytes<OverRows>(oracle_.model_); }
 
   void load(const Point& x, Rows rows, const Stack* /*y*/) override {
     losses_.load(x, rows);
@@ -71,9 +122,11 @@ class DroOracle::OverRows final : public DroBlock {
     for (Index i = samples.begin; i < samples.end; ++i) total += threshold_terms_[i];
     sum.wide[place_] = total;
   }
+  void close(Stack& sum) override { losses_.flush(sum.wide); }
 
  private:
   const DroOracle& oracle_;
+  RowLosses losses_;
   Index place_;  ///< Of h in x
   Numbers values_;
   Numbers t_;
@@ -83,52 +136,51 @@ class DroOracle::OverRows final : public DroBlock {
 
 class DroOracle::OverGroups final : public DroBlock {
  public:
-  explicit OverGroups(const DroOracle& oracle) : DroBlock(oracle.model_, oracle.shard_), oracle_(oracle) {}
+  explicit OverGroups(const DroOracle& oracle)
+      : oracle_(oracle), cache_(oracle.model_, oracle.shard_, oracle.inverse_shares_) {}
 
   void load(const Point& x, Rows rows, const Stack* y) override {
     if (y_.wide.size() == 0 || y_.wide != y->wide) {
       y_.wide = y->wide;
       price_.reset();
     }
-    losses_.load(x, rows);
-    factors_.resize(std::ssize(rows));
-    for (Index i = 0; i < factors_.size(); ++i) {
-      groups_[i] = oracle_.shard_.group(rows[i]);
-      factors_[i] = oracle_.inverse_shares_[groups_[i]];
-    }
+    at_ = &cache_.at(x, rows);
   }
 
-  Numbers values() override { return for_rows(y_.wide) * losses_.values() - price(); }
-  void gradient_y(Stack& out) override { sum_by_group(losses_.values(), out.wide); }
-  void product_21(const Point& v, Stack& out) override { sum_by_group(losses_.tangents(&v), out.wide); }
+  Numbers values() override { return for_rows(y_.wide) * at_->losses.values() - price(); }
+  void gradient_y(Stack& out) override { sum_by_group(at_->losses.values(), out.wide); }
+  void product_21(const Point& v, Stack& out) override { sum_by_group(at_->losses.tangents(&v), out.wide); }
 
   void take(const Terms& terms, const Numbers& /*factors*/) override {
     const Numbers weights = for_rows(y_.wide);
     tangents_.resize(0);
-    if (terms.u == nullptr) return losses_.take_gradient(weights);
-    tangents_ = losses_.tangents(terms.v);
-    losses_.take_product(for_rows(terms.u->wide) + (terms.gradient ? 1 : 0) * weights, weights);
+    if (terms.u == nullptr) return at_->losses.take_gradient(weights);
+    tangents_ = at_->losses.tangents(terms.v);
+    at_->losses.take_product(for_rows(terms.u->wide) + (terms.gradient ? 1 : 0) * weights, weights);
   }
 
   void add(Range samples, Stack& sum) override {
-    losses_.add(samples, sum.wide);
+    at_->losses.add(samples, sum.wide);
     // The rows of y get H21 v. They serve to measure the noise, which H22 u doesn't add to.
     const Index first = oracle_.properties_.x_size;
-    for (Index i = 0; i < tangents_.size(); ++i) sum.wide[first + groups_[i]] += factors_[i] * tangents_[i];
+    for (Index i = 0; i < tangents_.size(); ++i)
+      sum.wide[first + at_->groups[i]] += at_->factors[i] * tangents_[i];
   }
+
+  void close(Stack& sum) override { at_->losses.flush(sum.wide); }
 
  private:
   /// Each row's group's entry, over the group's share.
   Numbers for_rows(const Vector& of_groups) const {
-    Numbers entries(factors_.size());
-    for (Index i = 0; i < entries.size(); ++i) entries[i] = factors_[i] * of_groups[groups_[i]];
+    Numbers entries(at_->factors.size());
+    for (Index i = 0; i < entries.size(); ++i) entries[i] = at_->factors[i] * of_groups[at_->groups[i]];
     return entries;
   }
 
   /// The transpose of that.
   void sum_by_group(const Numbers& of_rows, Vector& sums) const {
     sums.setZero(y_.wide.size());
-    for (Index i = 0; i < of_rows.size(); ++i) sums[groups_[i]] += factors_[i] * of_rows[i];
+    for (Index i = 0; i < of_rows.size(); ++i) sums[at_->groups[i]] += at_->factors[i] * of_rows[i];
   }
 
   double price() {
@@ -140,8 +192,8 @@ class DroOracle::OverGroups final : public DroBlock {
   }
 
   const DroOracle& oracle_;
-  std::array<std::int32_t, kMostSystems> groups_{};
-  Numbers factors_;
+  GroupedRowsCache cache_;
+  GroupedRows* at_ = nullptr;
   Numbers tangents_;
   std::optional<double> price_;  ///< Of `y_`
 };
@@ -177,7 +229,10 @@ DroOracle::DroOracle(const LossModel& model, const Shard& shard, const Divergenc
   for (const Index size : group_sizes) inverse_shares_.push_back(rows / static_cast<double>(size));
   properties_.y_size = std::ssize(group_sizes);
   properties_.concavity *= static_cast<double>(group_sizes.size());
-  properties_.rare_share = 1 / std::ranges::max(inverse_shares_);
+  // A batch finds the right weights only if it knows each group's mean loss to within ν, which takes 1/ν²
+  // times the rows. A network gains more from many rough steps.
+  const double usable = model.network ? 1 : std::min(1.0, divergence.penalty() * divergence.penalty());
+  properties_.rare_share = std::max(usable / std::ranges::max(inverse_shares_), 1 / rows);
 }
 
 std::unique_ptr<Block> DroOracle::make_block() const {
