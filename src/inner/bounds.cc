@@ -57,7 +57,9 @@ Bounds::Bounds(FeasibleSet set, Index size) : set_(std::move(set)), size_(size) 
   constexpr double kHair = 1e-12;  // An entropy's curvature there is still within float64's range beside 1.
   const auto finite_size = [](double bound) { return std::isfinite(bound) ? std::abs(bound) : 0; };
   const double unit = std::holds_alternative<Simplex>(set_) ? std::get<Simplex>(set_).total : 1;
-  const Vector sizes = low_.unaryExpr(finite_size).cwiseMax(high_.unaryExpr(finite_size)).cwiseMax((high_ - low_).cwiseMin(unit));
+  const Vector sizes = low_.unaryExpr(finite_size)
+                           .cwiseMax(high_.unaryExpr(finite_size))
+                           .cwiseMax((high_ - low_).cwiseMin(unit));
   hair_ = (kHair * sizes).cwiseMin((high_ - low_) / 8);
 }
 
@@ -66,16 +68,19 @@ void Bounds::project_one(Part y, bool inside) const {
   if (const auto* ball = std::get_if<Ball>(&set_)) y *= std::min(1.0, ball->radius / y.norm());
   if (const auto* simplex = std::get_if<Simplex>(&set_); simplex != nullptr && y.allFinite()) {
     // The rounding error of a total that is right would lift entries off their bound.
-    const double slack = 4 * std::numeric_limits<double>::epsilon() * simplex->total * static_cast<double>(size_);
+    const double slack =
+        4 * std::numeric_limits<double>::epsilon() * simplex->total * static_cast<double>(size_);
     const Vector above = y - hair * hair_;
     const double total = simplex->total - hair * hair_.sum();
-    if (above.minCoeff() < 0 || std::abs(above.sum() - total) > slack) y.array() -= simplex_threshold(above, total);
+    if (above.minCoeff() < 0 || std::abs(above.sum() - total) > slack)
+      y.array() -= simplex_threshold(above, total);
   }
   y = y.cwiseMax(low_ + hair * hair_).cwiseMin(high_ - hair * hair_);
 }
 
 void Bounds::project(Vector& y, const Mask* inside) const {
-  for (Index i = 0; i < y.size() / size_; ++i) project_one(y.segment(i * size_, size_), inside != nullptr && (*inside)[i]);
+  for (Index i = 0; i < y.size() / size_; ++i)
+    project_one(y.segment(i * size_, size_), inside != nullptr && (*inside)[i]);
 }
 
 Index Bounds::admit(Vector& y) const {

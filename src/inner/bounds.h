@@ -24,8 +24,8 @@ class Bounds {
   /// Refuses a set that is empty, or doesn't fit y's size.
   Bounds(FeasibleSet set, Index size);
 
-  /// Moves each y to the nearest point of the set. Those in `inside` keep a hair's breadth from its flat sides, for
-  /// an f that isn't finite on them, as an entropy isn't.
+  /// Moves each y to the nearest point of the set. Those in `inside` keep a hair's breadth from its flat
+  /// sides, for an f that isn't finite on them, as an entropy isn't.
   void project(Vector& y, const Mask* inside = nullptr) const;
   /// The same for a start, which must lie in the set already unless it is all zeros. Returns the first system
   /// that doesn't, or −1.

@@ -60,9 +60,9 @@ class Certifier {
   const Conditions& conditions() const { return conditions_; }
   const Gradient& measure_gradient(const Vector& x);
   void measure_concavity();
-  /// A short way to λmin ≥ −√E, given a metric M that is `fitting`: Mᵀ(G + √E I)M has as many negative eigenvalues as G +
-  /// √E I, and its others are far closer together. It gives up after a share of the steps that the long way
-  /// may take.
+  /// A short way to λmin ≥ −√E, given a metric M that is `fitting`: Mᵀ(G + √E I)M has as many negative
+  /// eigenvalues as G + √E I, and its others are far closer together. It gives up after a share of the steps
+  /// that the long way may take.
   void try_congruence(Metric& metric);
   /// Takes Lanczos steps until it has `enough`, or has taken `steps`. At a saddle it returns the way down.
   Vector measure_curvature(Index steps, const std::function<bool(const Conditions&)>& enough);

@@ -22,8 +22,8 @@ const Gradient& ConvergenceTest::check(Index iteration, const Vector& x, const G
   const Conditions& found = certifier.conditions();
   const auto is_open = [&] { return found.has_sound_inner_part() && !found.is_converged(); };
   if (is_open() && metric != nullptr) {
- if (const auto fitting = metric->fitting(found.border())) certifier.try_congruence(*fitting);
- }
+    if (const auto fitting = metric->fitting(found.border())) certifier.try_congruence(*fitting);
+  }
   if (is_open()) {
     // The first direction that curves down is rough, and the steps after it would have to undo its errors.
     Index refined_at = 0;
