@@ -28,10 +28,12 @@ if(CUBIMAX_BENCHMARKS)
   target_link_libraries(time_kernels PRIVATE cubimax_objects cubimax_mpi hwy::hwy)
 endif()
 
-# They are a project of their own, and here only for the end-to-end tests and the linters.
-if(CUBIMAX_TESTS)
-  foreach(name saddle robust_regression regression_by_hand embedded robust_network)
-    add_executable(${name} examples/${name}.cc)
+# The examples are a project of their own, and here only for the tests, the benchmarks and the linters.
+if(CUBIMAX_TESTS OR CUBIMAX_BENCHMARKS)
+  file(GLOB examples CONFIGURE_DEPENDS examples/*.cc)
+  foreach(source ${examples} benchmarks/suite/suite.cc)
+    get_filename_component(name ${source} NAME_WE)
+    add_executable(${name} ${source})
     set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/examples")
     target_compile_options(${name} PRIVATE ${cubimax_warnings})
     target_link_libraries(${name} PRIVATE cubimax)

@@ -6,7 +6,7 @@ if(NOT CMAKE_BUILD_TYPE)
 endif()
 find_package(cubimax REQUIRED)
 
-foreach(name saddle robust_regression regression_by_hand embedded robust_network)
+foreach(name saddle robust_regression regression_by_hand embedded robust_network capped_weights)
   add_executable(${name} ${name}.cc)
   target_link_libraries(${name} PRIVATE cubimax::cubimax)
 endforeach()
@@ -41,5 +41,7 @@ foreach(ranks 1 2)
     RUN robust_regression solve --data yields.h5 --price 5 --output yields-${ranks} --overwrite)
   example_test(yields_certificate_${ranks} ${ranks} AFTER yields_${ranks} PRINTS "local-minimax"
     RUN robust_regression certify yields-${ranks})
+  example_test(capped_${ranks} ${ranks} AFTER yields_data PRINTS "converged"
+    RUN capped_weights solve --data yields.h5 --output capped-${ranks} --overwrite)
   example_test(embedded_${ranks} ${ranks} RUN embedded)
 endforeach()

@@ -8,6 +8,7 @@
 struct RobustNetwork {
   cubimax::Index hidden = 32;
   double price = 2;
+  cubimax::Index columns = 0;
   cubimax::Index classes = 0;
 
   template <class T>
@@ -26,9 +27,12 @@ struct RobustNetwork {
   cubimax::Dimensions dimensions(const cubimax::DataInfo& data) {
     if (data.sparse) throw std::invalid_argument("the rows must be dense");
     if (hidden < 1) throw std::invalid_argument("--units must be at least 1");
+    columns = data.columns;
     classes = std::ssize(data.classes);
-    return {.x = hidden * (data.columns + 1) + classes * (hidden + 1), .y = data.columns};
+    return {.x = hidden * (columns + 1) + classes * (hidden + 1), .y = columns};
   }
+
+  cubimax::Layout layout() const { return {.layers = {{hidden, columns}, {classes, hidden}}}; }
 
   std::vector<cubimax::Parameter> parameters() {
     return {{"units", &hidden, "The width of the hidden layer"},

@@ -31,7 +31,7 @@ enum class Labels {
 struct Traits {
   std::string name = "formula";
   Labels labels = Labels::none;
-  bool y_per_sample = false;  ///< Else all samples share one y, which should be small.
+  bool y_per_sample = false;  ///< Else all samples share one y.
 };
 
 struct DataInfo {

@@ -50,7 +50,8 @@ class PerSampleEnvelope::Samples final : public InnerProblem {
 
 void PerSampleEnvelope::reset_workspace() {
   kept_.clear();
-  maximisers_.clear();
+  maximisers_.blocks.clear();
+  other_.blocks.clear();
   hessian_effort_.reset();
   DistributedEnvelope::reset_workspace();
 }
@@ -113,11 +114,20 @@ Ascent::Result PerSampleEnvelope::ascend(Samples& samples, const Point& x, const
   return ascent_.run(samples, effort);
 }
 
-const Stack* PerSampleEnvelope::maximiser(const Batch& batch, Range positions) const {
+const Stack* PerSampleEnvelope::maximiser(const Maximisers& all, const Batch& batch, Range positions) const {
   const auto index = static_cast<std::size_t>(positions.begin / properties().block_size);
-  return batch.draw.size == total_rows() && index < maximisers_.size() && maximisers_[index]
-             ? &*maximisers_[index]
-             : nullptr;
+  const bool kept = batch.draw.size == total_rows() && index < all.blocks.size() && all.blocks[index];
+  return kept ? &*all.blocks[index] : nullptr;
+}
+
+void PerSampleEnvelope::keep_maximiser(Maximisers& all, const Batch& batch, Samples& samples,
+                                       const Ascent::Result& ascended) {
+  const bool whole = batch.draw.size == total_rows() && sampler_.pieces(batch.draw) == 1;
+  const bool costly = ascent_.kind(all.effort) == AscentKind::newton && !properties().closed_form;
+  if (whole && costly && all.effort.coupling == Coupling::none &&
+      2 * samples.space().stack_bytes() * std::ssize(all.blocks) < y_bytes_) {
+    all.blocks.emplace_back(ascended.unfinished == 0 ? std::optional(samples.y()) : std::nullopt);
+  }
 }
 
 void PerSampleEnvelope::add_gradient(Range positions, const Effort& effort) {
@@ -125,7 +135,11 @@ void PerSampleEnvelope::add_gradient(Range positions, const Effort& effort) {
   Samples samples(*this, *block_, batch, positions);
   const Coupling coupling = properties().closed_form ? Coupling::none : effort.coupling;
   const bool follows = coupling == Coupling::follow_ridge;
-  Ascent::Result ascended = ascend(samples, follows ? previous_point_ : point_, effort);
+  const Stack* known = maximiser(other_, batch, positions);
+  const bool spared = known != nullptr && !effort.exact;
+  Ascent::Result ascended =
+      ascend(samples, follows ? previous_point_ : point_, spared ? kNoAscent : effort, known);
+  if (spared) ascended.unfinished = 0;
   const Stack* correction = nullptr;  // (−H22)⁻¹ times H21 s, or times ∇2 f
   if (coupling != Coupling::none) {
     const Concavity concavity = solver_.examine(samples, &ascent_.way(samples), effort);
@@ -140,12 +154,7 @@ void PerSampleEnvelope::add_gradient(Range positions, const Effort& effort) {
     ascended.values = samples.evaluate();
   }
 
-  const bool whole =
-      batch.draw.size == total_rows() && sampler_.pieces(batch.draw) == 1 && coupling == Coupling::none;
-  if (whole && ascent_.kind(effort) == AscentKind::newton && !properties().closed_form &&
-      samples.space().stack_bytes() * std::ssize(maximisers_) < y_bytes_) {
-    maximisers_.emplace_back(ascended.unfinished == 0 ? std::optional(samples.y()) : std::nullopt);
-  }
+  keep_maximiser(maximisers_, batch, samples, ascended);
   batch.keep_values(positions, ascended.values);
   const Numbers importance = block_->importance();
   for (Index i = 0; i < positions.size(); ++i) {
@@ -170,10 +179,15 @@ const Gradient& PerSampleEnvelope::gradient(const Vector& x, const Draw& draw, c
       oracle_.prepare(span_of(previous_x_), previous_point_);
       oracle_.prepare(span_of(last_step_), argument_);
     }
+    const bool has_moved = x_.size() == 0 || x_ != x;
     x_ = x;
     oracle_.prepare(span_of(x_), point_);
     hessian_effort_.reset();
-    maximisers_.clear();
+    // A verdict's ascent goes on from the one just before it. Any other is spared only if it would repeat
+    // one, so that a run that resumes takes the same steps.
+    if (maximisers_.is_at(x)) std::swap(maximisers_, other_);
+    if (!other_.is_at(x) || !(effort.exact ? !has_moved : effort == other_.effort)) other_.blocks.clear();
+    maximisers_.start(x, effort);
     sampler_.advance(draw);
     for (Index piece = 0; piece < sampler_.pieces(draw); ++piece) {
       draw_batch(draw, piece, gradient_batch_);
@@ -196,7 +210,7 @@ PerSampleEnvelope::Kept& PerSampleEnvelope::kept_at(Range positions) {
 }
 
 void PerSampleEnvelope::examine(Samples& samples, Kept& kept, const Effort& effort, bool counting) {
-  const Stack* known = maximiser(hessian_batch_, samples.positions);
+  const Stack* known = maximiser(maximisers_, hessian_batch_, samples.positions);
   hessian_batch_.keep_values(samples.positions,
                              ascend(samples, point_, known != nullptr ? kNoAscent : effort, known).values);
   const double stated = properties().concavity;
@@ -229,7 +243,7 @@ void PerSampleEnvelope::for_each_hessian_block(const Draw& draw, const Effort& e
         samples.load(point_, &*kept.y);
         samples.block.evaluate();
       } else if (!kept.block) {
-        const Stack* known = maximiser(hessian_batch_, positions);
+        const Stack* known = maximiser(maximisers_, hessian_batch_, positions);
         ascend(samples, point_, known != nullptr ? kNoAscent : effort, known);
       }
       if (kept.face) samples.face = kept.face;
@@ -294,15 +308,17 @@ Change PerSampleEnvelope::change(const Vector& x, const Draw& draw, const Effort
     const Draw drawn = batch.draw;
     const bool valued = sampler_.pieces(drawn) == 1;
     oracle_.prepare(span_of(x), argument_);
+    other_.start(x, effort);
     for (Index piece = 0; piece < sampler_.pieces(drawn); ++piece) {
       valued ? sampler_.hold(batch) : draw_batch(drawn, piece, batch);
       for_each_block(batch, [&](Range positions) {
         Samples samples(*this, *block_, batch, positions);
         if (!valued) batch.keep_values(positions, ascend(samples, point_, effort).values);
-        const Numbers values = ascend(samples, argument_, effort, maximiser(batch, positions)).values;
+        const Ascent::Result ascended = ascend(samples, argument_, effort);
+        keep_maximiser(other_, batch, samples, ascended);
         for (Index i = 0; i < positions.size(); ++i) {
           const ValuedBatch::Sample& sample = batch.samples[positions.begin + i];
-          add_change(batch.rows[positions.begin + i], sample.value, values[i], sample.factor);
+          add_change(batch.rows[positions.begin + i], sample.value, ascended.values[i], sample.factor);
         }
       });
     }

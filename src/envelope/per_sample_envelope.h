@@ -36,6 +36,21 @@ class PerSampleEnvelope final : public DistributedEnvelope {
     std::optional<Face> face;
   };
 
+  /// Where Newton's ascents on all rows have ended, by blocks. They cost as much as many products, and would
+  /// end there again.
+  struct Maximisers {
+    Vector x;
+    Effort effort;
+    std::vector<std::optional<Stack>> blocks;
+
+    void start(const Vector& point, const Effort& used) {
+      x = point;
+      effort = used;
+      blocks.clear();
+    }
+    bool is_at(const Vector& point) const { return !blocks.empty() && x == point; }
+  };
+
   void reset_workspace() override;
   /// Draws a piece, and holds its rows.
   void draw_batch(const Draw& draw, Index piece, ValuedBatch& batch);
@@ -46,8 +61,9 @@ class PerSampleEnvelope final : public DistributedEnvelope {
   void for_each_block(const Batch& batch, Visit visit);
   /// Loads the working block at x, and ascends.
   Ascent::Result ascend(Samples& samples, const Point& x, const Effort& effort, const Stack* start = nullptr);
-  /// The y at which the last gradient's ascent ended, if it is kept for those positions of that batch.
-  const Stack* maximiser(const Batch& batch, Range positions) const;
+  /// Null unless it is kept for those positions of that batch.
+  const Stack* maximiser(const Maximisers& all, const Batch& batch, Range positions) const;
+  void keep_maximiser(Maximisers& all, const Batch& batch, Samples& samples, const Ascent::Result& ascended);
   void add_gradient(Range positions, const Effort& effort);
 
   /// Calls `visit(samples, concavity)` with each block of the Hessian batch, ready for products.
@@ -65,9 +81,8 @@ class PerSampleEnvelope final : public DistributedEnvelope {
   ValuedBatch gradient_batch_;
   ValuedBatch hessian_batch_;
   std::optional<Effort> hessian_effort_;  ///< Set while `kept_` belongs to the current point.
-  /// Of a gradient on all rows, by blocks. Newton's ascent costs as much as many products, and needn't be
-  /// repeated.
-  std::vector<std::optional<Stack>> maximisers_;
+  Maximisers maximisers_;                 ///< At the last gradient's x
+  Maximisers other_;                      ///< At the last change's, or else at the gradient's before
   std::vector<Kept> kept_;
   std::vector<InnerBounds> concavities_;  ///< Of each sample of the Hessian batch
 };

@@ -46,17 +46,12 @@ void SharedEnvelope::for_each_piece(Batch& batch, Visit visit) {
 }
 
 template <class Visit>
-void SharedEnvelope::for_each_run(Batch& batch, Visit visit) {
-  const Partition& partition = sampler_.partition();
+void SharedEnvelope::for_each_group(Batch& batch, Visit visit) {
   for_each_piece(batch, [&] {
-    for (Range run; run.end < std::ssize(batch.rows);) {
-      const Rows rest = Rows(batch.rows).subspan(run.end);
-      const Index border =
-          partition.is_fixed() ? partition.first_row(partition.block_of(rest.front()) + 1) : total_rows();
-      const auto end = std::ranges::partition_point(rest, [&](Index row) { return row < border; });
-      run = {run.end, run.end + (end - rest.begin())};
-      sums_.select(rest.front());
-      visit(run);
+    for (const GroupPair& pair : batch.pairs) {
+      sums_.select(batch.rows[pair.begin]);
+      visit(Range{pair.begin, pair.middle});
+      visit(Range{pair.middle, pair.end});
     }
   });
 }
@@ -64,13 +59,18 @@ void SharedEnvelope::for_each_run(Batch& batch, Visit visit) {
 template <class Visit>
 void SharedEnvelope::for_each_block(const Batch& batch, Range positions, const Point& x, const Stack& y,
                                     Visit visit) {
+  kept_.move_to(batch.draw.size == total_rows() ? Draw{.size = total_rows()} : batch.draw, batch.piece, x, y);
   for_each_step({0, positions.size()}, properties().block_size, [&](Range part) {
     const Index first = positions.begin + part.begin;
     reach(batch, first);
-    block_->load(x, Rows(batch.rows).subspan(first, part.size()), &y);
-    block_->evaluate();
-    visit(Range{first, first + part.size()});
+    visit(kept_.loaded(*block_, first, Rows(batch.rows).subspan(first, part.size())),
+          Range{first, first + part.size()});
   });
+}
+
+void SharedEnvelope::reset_workspace() {
+  kept_ = {};
+  DistributedEnvelope::reset_workspace();
 }
 
 /// The mean of f over a batch, as the one inner problem. Each of its calls is collective.
@@ -190,9 +190,10 @@ class SharedEnvelope::Mean final : public InnerProblem {
   template <class Add>
   Vector mean(Batch& batch, Index size, Add add, Tally work = Tally::gradients, Index cost = 0) {
     envelope_.reduce(size, [&] {
-      envelope_.for_each_run(batch, [&](Range run) {
-        envelope_.for_each_block(batch, run, x_, y_, [&](Range /*positions*/) { add(*envelope_.block_); });
-        envelope_.count(work, cost * run.size());
+      envelope_.for_each_group(batch, [&](Range group) {
+        envelope_.for_each_block(batch, group, x_, y_,
+                                 [&](Block& block, Range /*positions*/) { add(block); });
+        envelope_.count(work, cost * group.size());
       });
     });
     return envelope_.sums_.vector() / static_cast<double>(batch.draw.size);
@@ -255,7 +256,11 @@ void SharedEnvelope::persist(const Archive& archive) {
   archive("least_concavity", ascent_bounds_.least);
   archive("greatest_concavity", ascent_bounds_.greatest);
   archive("first_order_ascents", first_order_ascents_);
-  if (archive.has("h22.spent")) archive("h22", factor_);
+  if (!archive.has("h22.spent")) return;
+  archive("h22", factor_);
+  archive("is_at_peak", is_at_peak_);
+  archive("trial_x", trial_x_);
+  archive("trial_y", trial_y_);
 }
 
 Spectrum SharedEnvelope::factored(const Matrix& h22) {
@@ -270,19 +275,14 @@ Spectrum SharedEnvelope::factored(const Matrix& h22) {
 void SharedEnvelope::sum_terms(Batch& batch, const Stack& y, const Block::Terms& terms, const Vector* probe) {
   for (Stack& sum : groups_)
     sum.wide.tail(inner_size()).setZero();  // A gradient's sums leave that part alone.
-  for_each_piece(batch, [&] {
-    for (const GroupPair& pair : batch.pairs) {
-      sums_.select(batch.rows[pair.begin]);
-      for (const Range group : {Range{pair.begin, pair.middle}, Range{pair.middle, pair.end}}) {
-        for_each_block(batch, group, point_, y, [&](Range positions) {
-          if (terms.gradient) sums_.add(Tally::value, block_->values().sum());
-          block_->take(terms, Numbers::Ones(positions.size()));
-          add_to_groups(batch, positions, *block_, probe);
-        });
-      }
-    }
-    count(Tally::gradients, terms.gradient ? std::ssize(batch.rows) : 0);
-    count(Tally::products, terms.u != nullptr ? std::ssize(batch.rows) : 0);
+  for_each_group(batch, [&](Range group) {
+    for_each_block(batch, group, point_, y, [&](Block& block, Range positions) {
+      if (terms.gradient) sums_.add(Tally::value, block.values().sum());
+      block.take(terms, Numbers::Ones(positions.size()));
+      add_to_groups(batch, positions, block, probe);
+    });
+    count(Tally::gradients, terms.gradient ? group.size() : 0);
+    count(Tally::products, terms.u != nullptr ? group.size() : 0);
   });
 }
 
@@ -309,6 +309,13 @@ Ascent::Result SharedEnvelope::ascend(Mean& f, const Effort& effort) {
 const Gradient& SharedEnvelope::gradient(const Vector& x, const Draw& draw, const Effort& effort) {
   const Coupling coupling = properties().closed_form ? Coupling::none : effort.coupling;
   const bool follows = coupling == Coupling::follow_ridge && x_.size() > 0;
+  const bool whole = draw.size == total_rows() && coupling == Coupling::none;
+  const auto is_at = [&](const Vector& other) { return other.size() == x.size() && other == x; };
+  const bool tried = whole && is_at(trial_x_);
+  if (tried) y_ = trial_y_;
+  const bool known = whole && !effort.exact && (tried || (is_at_peak_ && is_at(x_)));
+  is_at_peak_ = false;
+  trial_x_.resize(0);
   const Vector previous = follows ? x_ : Vector();
   if (follows) oracle_.prepare(span_of(previous), previous_point_);
   x_ = x;
@@ -318,7 +325,7 @@ const Gradient& SharedEnvelope::gradient(const Vector& x, const Draw& draw, cons
   gradient_batch_ = drawn(draw);
 
   Mean f(*this, follows ? previous_point_ : point_, gradient_batch_, y_, effort);
-  const Ascent::Result ascended = ascend(f, effort);
+  const Ascent::Result ascended = known ? Ascent::Result() : ascend(f, effort);
   const auto solved = [&]() -> const Stack& {
     return solver_.solve(f, solver_.examine(f, nullptr, examining(effort)), coupling_, f.space().every(),
                          effort);
@@ -339,6 +346,8 @@ const Gradient& SharedEnvelope::gradient(const Vector& x, const Draw& draw, cons
   Gradient& gradient = gradient_from_sums(draw);
   gradient.ascent_steps = static_cast<double>(ascended.steps);
   gradient.unfinished = ascended.unfinished * draw.size;
+  is_at_peak_ = whole && (known || (ascent_.kind(effort) == AscentKind::newton && ascended.unfinished == 0 &&
+                                    effort.ascent.tolerance <= kPolishingAscent.tolerance));
   return gradient;
 }
 
@@ -348,19 +357,20 @@ Matrix SharedEnvelope::columns_of_y(Batch& batch) {
   reduce(joint * ny, [&] {
     const Stack y{.wide = y_};
     Stack& sum = groups_[0];
-    for_each_run(batch, [&](Range run) {
-      for (Index k = 0; k < ny; ++k) {
-        const Stack axis{.wide = Vector::Unit(ny, k)};
-        sum.wide.tail(ny).setZero();
-        for_each_block(batch, run, point_, y, [&](Range positions) {
-          block_->take({.u = &axis}, Numbers::Ones(positions.size()));
-          block_->add({0, positions.size()}, sum);
-        });
-        block_->close(sum);
-        sums_.add(sum.wide, k * joint);
-        sum.wide.setZero();
-      }
-      count(Tally::products, run.size() * ny);
+    sum.wide.tail(ny).setZero();
+    for_each_group(batch, [&](Range group) {
+      for_each_block(batch, group, point_, y, [&](Block& block, Range positions) {
+        for (Index k = 0; k < ny; ++k) {
+          poll();
+          const Stack axis{.wide = Vector::Unit(ny, k)};
+          block.take({.u = &axis}, Numbers::Ones(positions.size()));
+          block.add({0, positions.size()}, sum);
+          block.close(sum);
+          sums_.add(sum.wide, k * joint);
+          sum.wide.setZero();
+        }
+      });
+      count(Tally::products, group.size() * ny);
     });
   });
   return sums_.vector().reshaped(joint, ny) / static_cast<double>(batch.draw.size);
@@ -427,27 +437,30 @@ const Product& SharedEnvelope::product(const Vector& v, const Draw& draw, const 
   return product;
 }
 
-Change SharedEnvelope::change(const Vector& x, const Draw& draw, const Effort& /*effort*/) {
+Change SharedEnvelope::change(const Vector& x, const Draw& draw, const Effort& effort) {
   // A rough ascent's own progress from one point to the other would pass for a change of Φ.
   Batch& batch = draw.purpose == gradient_batch_.draw.purpose ? gradient_batch_ : hessian_batch_;
   oracle_.prepare(span_of(x), argument_);
   const Effort thorough = thorough_effort(properties());
   Mean before(*this, point_, batch, y_, thorough);
-  ascend(before, thorough);
+  const bool whole = batch.draw.size == total_rows();
+  if (!(whole && is_at_peak_)) ascend(before, thorough);
   Mean after(*this, argument_, batch, before.y().wide, thorough);
-  ascend(after, thorough);
+  const bool peaked = ascend(after, thorough).unfinished == 0;
   reduce(0, [&] {
-    for_each_run(batch, [&](Range run) {
-      for_each_block(batch, run, point_, before.y(), [&](Range positions) {
+    for_each_group(batch, [&](Range group) {
+      for_each_block(batch, group, argument_, after.y(), [&](Block& block, Range positions) {
+        const Numbers new_values = block.values();
+        const Rows rows = Rows(batch.rows).subspan(positions.begin, positions.size());
+        block_->load(point_, rows, &before.y());
+        block_->evaluate();
         const Numbers old_values = block_->values();
-        for_each_block(batch, positions, argument_, after.y(), [&](Range /*the_same*/) {
-          const Numbers new_values = block_->values();
-          for (Index i = 0; i < positions.size(); ++i)
-            add_change(batch.rows[positions.begin + i], old_values[i], new_values[i]);
-        });
+        for (Index i = 0; i < positions.size(); ++i) add_change(rows[i], old_values[i], new_values[i]);
       });
     });
   });
+  trial_x_ = whole && peaked && ascent_.kind(effort) == AscentKind::newton ? x : Vector();
+  trial_y_ = after.y().wide;
   return change_from_sums(x, draw, properties().precision);
 }
 

@@ -3,6 +3,7 @@
 #include <optional>
 
 #include "envelope/distributed_envelope.h"
+#include "envelope/kept_blocks.h"
 
 namespace cubimax {
 
@@ -26,6 +27,7 @@ class SharedEnvelope final : public DistributedEnvelope {
   class Mean;
   struct HessianModel;
 
+  void reset_workspace() override;
   /// Whether H22 and H12 are formed.
   bool is_small(const Effort& effort) const;
   Batch drawn(const Draw& draw) const;
@@ -33,10 +35,10 @@ class SharedEnvelope final : public DistributedEnvelope {
   /// Calls `visit()` with each piece in `batch`, and its rows held.
   template <class Visit>
   void for_each_piece(Batch& batch, Visit visit);
-  /// The same with `visit(positions)` on the samples that one of the ordered sums covers, which it selects.
+  /// The same with `visit(positions)` on each group of samples, whose ordered sum it selects.
   template <class Visit>
-  void for_each_run(Batch& batch, Visit visit);
-  /// Loads each block of those positions at (x, y), and calls `visit(positions)`.
+  void for_each_group(Batch& batch, Visit visit);
+  /// Calls `visit(block, positions)` with each block of a group, at (x, y).
   template <class Visit>
   void for_each_block(const Batch& batch, Range positions, const Point& x, const Stack& y, Visit visit);
   /// Sums the terms over the batch, group by group.
@@ -56,6 +58,12 @@ class SharedEnvelope final : public DistributedEnvelope {
   InnerBounds ascent_bounds_;
   Index first_order_ascents_ = 0;
   StaleFactor factor_;
+  KeptBlocks kept_;
+  // Thorough ascents on all rows, which needn't be repeated: whether y is the end of one, and where the last
+  // `change` has made one.
+  bool is_at_peak_ = false;
+  Vector trial_x_;
+  Vector trial_y_;
 };
 
 }  // namespace cubimax

@@ -55,12 +55,14 @@ Bounds::Bounds(FeasibleSet set, Index size) : set_(std::move(set)), size_(size) 
     low_.setZero();
   }
   constexpr double kHair = 1e-12;  // An entropy's curvature there is still within float64's range beside 1.
-  const auto finite_size = [](double bound) { return std::isfinite(bound) ? std::abs(bound) : 0; };
   const double unit = std::holds_alternative<Simplex>(set_) ? std::get<Simplex>(set_).total : 1;
-  const Vector sizes = low_.unaryExpr(finite_size)
-                           .cwiseMax(high_.unaryExpr(finite_size))
-                           .cwiseMax((high_ - low_).cwiseMin(unit));
-  hair_ = (kHair * sizes).cwiseMin((high_ - low_) / 8);
+  const Vector widths = high_ - low_;
+  const auto hair_at = [&](const Vector& bounds) -> Vector {
+    const Vector sizes = bounds.array().isFinite().select(bounds.cwiseAbs(), 0);
+    return (kHair * sizes.cwiseMax(widths.cwiseMin(unit))).cwiseMin(widths / 8);
+  };
+  low_hair_ = hair_at(low_);
+  high_hair_ = hair_at(high_);
 }
 
 void Bounds::project_one(Part y, bool inside) const {
@@ -70,12 +72,12 @@ void Bounds::project_one(Part y, bool inside) const {
     // The rounding error of a total that is right would lift entries off their bound.
     const double slack =
         4 * std::numeric_limits<double>::epsilon() * simplex->total * static_cast<double>(size_);
-    const Vector above = y - hair * hair_;
-    const double total = simplex->total - hair * hair_.sum();
+    const Vector above = y - hair * low_hair_;
+    const double total = simplex->total - hair * low_hair_.sum();
     if (above.minCoeff() < 0 || std::abs(above.sum() - total) > slack)
       y.array() -= simplex_threshold(above, total);
   }
-  y = y.cwiseMax(low_ + hair * hair_).cwiseMin(high_ - hair * hair_);
+  y = y.cwiseMax(low_ + hair * low_hair_).cwiseMin(high_ - hair * high_hair_);
 }
 
 void Bounds::project(Vector& y, const Mask* inside) const {
@@ -109,9 +111,10 @@ Face Bounds::face(const Vector& y, const Vector& gradient, double near, const Nu
   const Index systems = y.size() / size_;
   Face face{Vector::Ones(y.size()), Vector::Zero(y.size()), Numbers::Zero(systems),
             Mask::Constant(systems, false)};
+  Eigen::ArrayXd slope;
   for (Index i = 0; i < systems; ++i) {
     const auto own = y.segment(i * size_, size_).array();
-    Eigen::ArrayXd slope = gradient.segment(i * size_, size_);
+    slope = gradient.segment(i * size_, size_);
     const double length = own.matrix().norm();
     const double distance = near * (length > 0 ? length : 1);
     const double flat = curvature != nullptr ? distance * (*curvature)[i] : 0;
@@ -124,8 +127,8 @@ Face Bounds::face(const Vector& y, const Vector& gradient, double near, const Nu
       face.weak[i] = push <= flat;
       continue;
     }
-    const auto at_low = (own <= low_.array() + 2 * hair_.array() + distance).eval();
-    const auto at_high = (own >= high_.array() - 2 * hair_.array() - distance).eval();
+    const auto at_low = own <= low_.array() + 2 * low_hair_.array() + distance;
+    const auto at_high = own >= high_.array() - 2 * high_hair_.array() - distance;
     const bool on_simplex = std::holds_alternative<Simplex>(set_);
     // On the simplex, one entry gains only at the others' cost.
     if (on_simplex) slope -= at_low.select(0, slope).sum() / static_cast<double>((!at_low).count());

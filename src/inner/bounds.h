@@ -45,7 +45,8 @@ class Bounds {
   Index size_;
   Vector low_;
   Vector high_;
-  Vector hair_;
+  Vector low_hair_;
+  Vector high_hair_;
 };
 
 }  // namespace cubimax

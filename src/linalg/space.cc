@@ -20,6 +20,7 @@ Numbers Space::dot(const Stack& a, const Stack& b) const {
     std::copy_n(values.begin(), systems_, result.begin());
     return result;
   }
+  if (size_ == 1) return a.wide.array().head(systems_) * b.wide.array().head(systems_);
   for (Index i = 0; i < systems_; ++i)
     result[i] = a.wide.segment(i * size_, size_).dot(b.wide.segment(i * size_, size_));
   return result;
@@ -33,6 +34,10 @@ void Space::combine(const Numbers& alpha, const Stack& a, const Numbers& beta, c
                                 b.narrow.data(), out.narrow.data());
   }
   out.wide.resize(size_ * systems_);
+  if (size_ == 1) {
+    out.wide = alpha * a.wide.array() + beta * b.wide.array();
+    return;
+  }
   for (Index i = 0; i < systems_; ++i) {
     out.wide.segment(i * size_, size_) =
         alpha[i] * a.wide.segment(i * size_, size_) + beta[i] * b.wide.segment(i * size_, size_);

@@ -23,6 +23,12 @@ constexpr double kLeastBudgetLeft = 1e-3;
 constexpr double kShortestStep = 1e-12;
 /// So many exact steps without any effect show that none will follow.
 constexpr Index kMostIdleSteps = 20;
+/// Each at least halves a step. After so many, another direction is the better hope.
+constexpr Index kMostShortenings = 4;
+
+double line_decrease(double slope, double curvature, double eta, double length) {
+  return length * (slope - length * (curvature / 2 + length / (6 * eta)));
+}
 
 InnerLimit tighter(const InnerLimit& a, const InnerLimit& b) {
   return {std::max(a.steps, b.steps), std::min(a.tolerance, b.tolerance)};
@@ -45,15 +51,19 @@ Step Cubic::step(const Iterate& iterate, Vector& s) {
   const Regime regime =
       iterate.escape != nullptr ? Regime::leaving_saddle : regime_for(iterate.gradient.samples);
   learn_from(iterate, regime);
-  const Plan plan{regime, hessian_draw(iterate, regime), eta_for(iterate, regime)};
+  Plan plan{regime, hessian_draw(iterate, regime), eta_for(iterate, regime)};
 
   // s = argmin gᵀs + ½ sᵀĜs + ‖s‖³/(6η)
   const bool on_line = regime == Regime::sampled && has_line_steps(options_);
-  const Model model = on_line ? solve_on_line(plan, s) : solve_in_space(iterate, plan, s);
+  Model model = on_line ? solve_on_line(plan, s) : solve_in_space(iterate, plan, s);
 
-  Step step = step_from_model(model.step, model.length, plan.eta, plan.hessian.size);
-  step.exact = regime != Regime::sampled;
-  if (plan.hessian.size > 0 && model.length > 0) judge(iterate, plan, s, model, step);
+  Step step = judged(iterate, plan, s, model);
+  // Another exact iteration would only find the same model again.
+  for (Index k = 0; k < kMostShortenings && step.exact && !step.accepted; ++k) {
+    plan.eta = eta_.value();
+    model = shortened(model, iterate.gradient.g, plan.eta, s);
+    step = judged(iterate, plan, s, model);
+  }
   step.last = step.exact && iterate.may_give_up && has_stalled(iterate.gradient, model.step.decrease);
   note_gradient_size(iterate.gradient.norm);
   return step;
@@ -182,11 +192,23 @@ Cubic::Model Cubic::solve_on_line(const Plan& plan, Vector& s) {
   const double curvature = curvature_.mean();
   const double length = cubic_line_length(slope, curvature, plan.eta);
   s *= -length / slope;
-  const double decrease = length * (slope - length * (curvature / 2 + length / (6 * plan.eta)));
+  const double decrease = line_decrease(slope, curvature, plan.eta, length);
   return {{.decrease = decrease, .curvature = curvature, .curvature_error = error}, length};
 }
 
-void Cubic::judge(const Iterate& iterate, const Plan& plan, const Vector& s, const Model& model, Step& step) {
+Cubic::Model Cubic::shortened(Model model, const Vector& g, double eta, Vector& s) {
+  const double slope = std::max(-g.dot(s), 0.0) / model.length;
+  const double length = std::min(cubic_line_length(slope, model.step.curvature, eta), model.length / 2);
+  s *= length / model.length;
+  model.step.decrease = line_decrease(slope, model.step.curvature, eta, length);
+  model.length = length;
+  return model;
+}
+
+Step Cubic::judged(const Iterate& iterate, const Plan& plan, const Vector& s, const Model& model) {
+  Step step = step_from_model(model.step, model.length, plan.eta, plan.hessian.size);
+  step.exact = plan.regime != Regime::sampled;
+  if (plan.hessian.size == 0 || !(model.length > 0)) return step;
   const double predicted = model.step.decrease;
   // The step has never seen the Hessian batch's gradient, so that batch is a fair judge of it.
   const Draw judges =
@@ -209,6 +231,7 @@ void Cubic::judge(const Iterate& iterate, const Plan& plan, const Vector& s, con
   // If no step is short enough to keep f finite, going there fails with the sample that is to blame.
   const bool shortest = eta_.has_collapsed() || s.norm() <= kShortestStep * iterate.x.norm();
   if (!std::isfinite(change.mean) && shortest) step.accepted = true;
+  return step;
 }
 
 bool Cubic::has_stalled(const Gradient& gradient, double predicted) {

@@ -57,7 +57,9 @@ class Cubic final : public Method {
   /// batches.
   Model solve_on_line(const Plan& plan, Vector& s);
   /// Measures the step's effect on Φ, decides on it, and adapts η.
-  void judge(const Iterate& iterate, const Plan& plan, const Vector& s, const Model& model, Step& step);
+  Step judged(const Iterate& iterate, const Plan& plan, const Vector& s, const Model& model);
+  /// Minimises the model along a rejected step, for a smaller η.
+  static Model shortened(Model model, const Vector& g, double eta, Vector& s);
   /// Whether rounding keeps the gradient from falling any further.
   bool has_stalled(const Gradient& gradient, double predicted);
   void note_gradient_size(double norm);

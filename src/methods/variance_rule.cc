@@ -112,15 +112,13 @@ class VarianceRule final : public BatchRule {
   }
 
   /// An average takes out noise for free, so a run gains more from many steps than from exact ones. Exact
-  /// gradients are worth their cost only for polishing, which takes a smooth f and hundreds of epochs.
+  /// gradients are worth their cost only for polishing, which takes a smooth f and thousands of epochs.
   Index largest_batch(const Iterate& iterate) const {
     constexpr double kIterations = 6000;
-    constexpr double kEpochsToPolish = 300;
-    const auto rows = static_cast<double>(rows_);
-    if (!averaging_ || converging_ || (smooth_ && iterate.affordable_rows > kEpochsToPolish * rows))
-      return rows_;
-    return std::max(least_.gradient,
-                    static_cast<Index>(std::min(iterate.affordable_rows / kIterations, rows / 2)));
+    const double affordable = iterate.affordable_rows / kIterations;
+    const double half = static_cast<double>(rows_) / 2;
+    if (!averaging_ || converging_ || (smooth_ && affordable > half)) return rows_;
+    return std::max(least_.gradient, static_cast<Index>(std::min(affordable, half)));
   }
 
   double moved(double size, double excess, double least, Index most) const {

@@ -17,7 +17,16 @@ struct Faulty {
     return (x[0] - 3) * (x[0] - 3) + sample.features[0] * x[0] * y[0] + sign * y[0] * y[0];
   }
   cubimax::Dimensions dimensions(const cubimax::DataInfo& /*data*/) const { return {1, y_size}; }
+  cubimax::FeasibleSet feasible_set() const {
+    if (fault == "empty") return cubimax::Box{{1}, {0}};
+    if (fault == "outside") return cubimax::Ball{1};
+    return {};
+  }
+  void start_y(std::span<double> y, const cubimax::Sample& sample) const {
+    if (fault == "outside" && sample.row == 17) y[0] = 2;
+  }
   std::vector<cubimax::Parameter> parameters() {
+    if (std::getenv("CLASH") != nullptr) return {{"tolerance", &beyond, ""}};
     return {{"fault", &fault, ""}, {"beyond", &beyond, ""}, {"y-size", &y_size, ""}};
   }
 };

@@ -146,6 +146,18 @@ def test_a_fault_on_one_rank_is_one_error_that_names_the_sample(faulty, fault, s
         assert checkpoint["state/ledger.iterations"][0] == len(run.trace)
 
 
+@pytest.mark.parametrize("ranks", RANKS)
+def test_each_fault_of_a_problem_gets_one_message_with_its_cause(faulty, ranks):
+    words = ["solve", "--data", "data.h5", "--output", "run"]
+    refused(*words, "--fault", "empty", naming=["box is empty", "y[0]"], ranks=ranks, **faulty)
+    start, place = ([], "row 17") if "OWN_Y" in faulty["env"] else (["--y0", 2], "--y0")
+    refused(*words, "--fault", "outside", *start, naming=["outside", place], ranks=ranks, **faulty)
+    refused(*words, naming=["tolerance", "already"], ranks=ranks, **FAULTY, env={**faulty["env"], "CLASH": "1"})
+    assert not Path("run").exists()
+    refused(*words, "--fault", "nan", naming=["row 17", "NaN"], status=3, ranks=ranks, **faulty)
+    assert Run("run").x[0] == pytest.approx(0.5, abs=1e-6)
+
+
 def test_an_unfit_problem_is_refused_before_solving(faulty):
     words = ["solve", "--data", "data.h5", "--output", "run"]
     refused(*words, "--fault", "convex", naming=["not strongly concave"], ranks=2, **faulty)

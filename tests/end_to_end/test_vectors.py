@@ -28,7 +28,7 @@ def test_the_network_reaches_a_minimum_of_its_worst_case(ranks):
     write_data("data.h5", (features, labels), (features[:10], labels[:10]))
     words = ["--data", "data.h5", "--units", UNITS, "--price", PRICE]
     cubimax("check", *words, **NETWORK)
-    run = solve(*words, "--l2", L2, "--tolerance", 1e-7, ranks=ranks, **NETWORK)
+    run = solve(*words, "--l2", L2, "--tolerance", 1e-7, "--max-epochs", 5000, ranks=ranks, **NETWORK)
     assert run.summary["status"] == "converged"
     assert run.summary["phi"] == pytest.approx(worst_case(run.x, features, labels), rel=1e-9)
     for step in 1e-3 * generator.normal(size=(10, len(run.x))):

@@ -2,6 +2,7 @@
 
 #include "envelope/coordinator.h"
 #include "methods/convergence.h"
+#include "methods/hessian_metric.h"
 #include "run/verdict_text.h"
 #include "support/history.h"
 #include "support/quadratic_problem.h"
@@ -120,6 +121,30 @@ TEST(Certificate, IsNeverFalseOnEitherSideOfEitherBorder) {
     }
   }
   EXPECT_GT(cut_short, 20);
+}
+
+TEST(Certificate, AMetricShortensTheTestAndNeverPassesASaddle) {
+  int shortened = 0;
+  for (unsigned seed = 0; seed < 60; ++seed) {
+    Dice dice(seed);
+    const Index n = dice.whole(60, 200);
+    const bool saddle = seed % 2 == 0;
+    const double lowest = -1e-3 * (1 + (saddle ? 1 : -1) * std::pow(10, dice.real(-2, 0)));
+    const Planted planted(dice, planted_values(dice, n, lowest, 1e-3, std::pow(10, dice.real(-2, 5))));
+    ProblemSetup setup(PlantedProblem(planted, {dice, Vector::Ones(1)}, false), 1);
+    // The metric is from a point where the way down wasn't there yet.
+    Planted earlier = planted;
+    earlier.values[0] = 1e-3;
+    HessianMetric metric(n, 1, 1e-9, seed);
+    metric.count_products(n);
+    const Vector x = Vector::Zero(n);
+    metric.measure({[&](const Vector& v, Index /*rows*/) { return earlier.times(v); }, x, 1, 1});
+    ConvergenceTest test({.seed = seed}, setup.envelope);
+    test.check(1, x, {}, &metric);
+    EXPECT_EQ(test.is_converged(), !saddle) << seed;
+    shortened += test.finding()->steps == 0 ? 1 : 0;
+  }
+  EXPECT_GT(shortened, 15);
 }
 
 TEST(Certificate, IsNeverFalseOnEitherSideOfConcavity) {

@@ -51,7 +51,7 @@ Index UserRows::kept_bytes_per_sample() const {
   // A record points into its rows, which a stream may drop.
   if (!record_ || shard_.stream || record_->bytes_per_sample() == 0 || samples_.empty()) return 0;
   const std::size_t row =
-      sizeof(Sample) + sizeof(double) * (features_.size() / samples_.size() + dimensions_.y);
+      sizeof(Sample) + sizeof(double) * (features_.size() / samples_.size() + (own_y_ ? dimensions_.y : 0));
   return 2 * record_->bytes_per_sample() + static_cast<Index>(row);  // A growing log may be half empty.
 }
 
