@@ -7,9 +7,10 @@ namespace cubimax {
 namespace {
 
 /// Each Lanczos step on a large H22 is a pass, so only a verdict gets more than a few.
-Effort examining(Effort effort) {
-  if (!effort.exact)
-    effort.solve = {std::min(effort.solve.steps, kBriefExamination.steps), kBriefExamination.tolerance};
+/// Where H22 has had a factor, they need only find its scale.
+Effort examining(Effort effort, const StaleFactor& factor) {
+  const Index steps = factor.exists() && effort.inverse == InverseKind::direct ? 2 : kBriefExamination.steps;
+  if (!effort.exact) effort.solve = {std::min(effort.solve.steps, steps), kBriefExamination.tolerance};
   return effort;
 }
 
@@ -134,7 +135,7 @@ class SharedEnvelope::Mean final : public InnerProblem {
 
   const StaleFactor* stale_factor() override {
     StaleFactor& factor = envelope_.factor_;
-    if (factor.is_due(y_.wide.size(), batch_.draw.size)) {
+    if (is_main_batch() && factor.is_due(y_.wide.size(), batch_.draw.size)) {
       factor.renew(formed_h22());
       // As in `factored`
       Index size = factor.values().size();
@@ -144,7 +145,9 @@ class SharedEnvelope::Mean final : public InnerProblem {
     }
     return factor.exists() ? &factor : nullptr;
   }
-  void count_solve(Index products) override { envelope_.factor_.count(products, batch_.draw.size); }
+  void count_solve(Index products) override {
+    if (is_main_batch()) envelope_.factor_.count(products, batch_.draw.size);
+  }
 
   const Spectrum& set_h22(const Matrix& h22) { return spectrum_.emplace(envelope_.factored(h22)); }
 
@@ -181,6 +184,8 @@ class SharedEnvelope::Mean final : public InnerProblem {
   };
 
   const Properties& problem() const { return envelope_.properties(); }
+  /// A factor from fewer rows would spoil the solves that cost most.
+  bool is_main_batch() const { return batch_.draw.size >= envelope_.gradient_batch_.draw.size; }
   bool is_quadratic() const { return problem().quadratic_in_y; }
   const Anchor& anchor() {
     return anchor_ ? *anchor_ : anchor_.emplace(Anchor{y_.wide, gradient_on(batch_)});
@@ -327,8 +332,8 @@ const Gradient& SharedEnvelope::gradient(const Vector& x, const Draw& draw, cons
   Mean f(*this, follows ? previous_point_ : point_, gradient_batch_, y_, effort);
   const Ascent::Result ascended = known ? Ascent::Result() : ascend(f, effort);
   const auto solved = [&]() -> const Stack& {
-    return solver_.solve(f, solver_.examine(f, nullptr, examining(effort)), coupling_, f.space().every(),
-                         effort);
+    return solver_.solve(f, solver_.examine(f, nullptr, examining(effort, factor_)), coupling_,
+                         f.space().every(), effort);
   };
   const Stack* correction = nullptr;
   if (follows) {
@@ -398,7 +403,7 @@ SharedEnvelope::HessianModel& SharedEnvelope::hessian_model(const Draw& draw, co
         separate ? on_own_batch(Purpose::mixed_batch).topRows(size()).eval() : columns.topRows(size()).eval();
     model->f.set_h22(columns.bottomRows(inner_size()));
   }
-  model->concavity = solver_.examine(model->f, nullptr, examining(effort));
+  model->concavity = solver_.examine(model->f, nullptr, examining(effort, factor_));
   model->proved = solver_.proved()[0];
   // y is at its maximum on the gradient's batch.
   Mean ascended(*this, point_, gradient_batch_, y_, effort);

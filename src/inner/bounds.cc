@@ -34,8 +34,10 @@ void Face::restrict(Stack& v) const {
   v.wide.array() *= free.array();
   const Index size = free.size() / bend.size();
   for (Index first = 0; first < free.size(); first += size) {
-    v.wide.segment(first, size) -=
-        normal.segment(first, size).dot(v.wide.segment(first, size)) * normal.segment(first, size);
+    auto own = v.wide.segment(first, size);
+    // Where v is nearly normal, one pass leaves a rounding error that no solve within the face could remove.
+    for (int pass = 0; pass < 2; ++pass)
+      own -= normal.segment(first, size).dot(own) * normal.segment(first, size);
   }
 }
 

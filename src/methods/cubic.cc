@@ -14,7 +14,9 @@ namespace {
 constexpr double kBeginPolishing = 0.01;
 constexpr double kEndPolishing = 0.1;
 /// Polishing's solves with H22 are at least this good, or they would limit its rate.
-constexpr InnerLimit kPolishingSolve{10, 1e-2};
+/// A network's H22 is near a multiple of the identity, and others may be far from that.
+constexpr InnerLimit kNetworksPolishingSolve{10, 1e-2};
+constexpr InnerLimit kPolishingSolve{10, 1e-6};
 /// The share of samples that thinning keeps where η is as given. It is about that of a trained classifier.
 constexpr double kTypicalKeptShare = 0.4;
 /// The least share of the budget that counts as left, so that the last steps don't vanish.
@@ -28,6 +30,16 @@ constexpr Index kMostShortenings = 4;
 
 double line_decrease(double slope, double curvature, double eta, double length) {
   return length * (slope - length * (curvature / 2 + length / (6 * eta)));
+}
+
+/// The largest η that makes sense after a step has raised Φ by `rise`.
+double fitted_eta(const CubicStep& step, double length, double eta, double rise) {
+  constexpr double kLargestFall = 100;  // Far out, Φ may rise faster than any cubic.
+  // With this one, the model would have been right.
+  const double fitted = 1 / (1 / eta + 6 * (rise + step.decrease) / std::pow(length, 3));
+  const double most = fitted > eta / kLargestFall ? fitted : eta / kLargestFall;
+  // Until the cubic term outweighs the curvature, a smaller η would only bring the same step again.
+  return step.curvature > 0 ? std::min(most, length / step.curvature) : most;
 }
 
 InnerLimit tighter(const InnerLimit& a, const InnerLimit& b) {
@@ -80,7 +92,7 @@ Effort Cubic::effort_in(Regime regime) const {
   if (regime == Regime::sampled) return effort;
   // With no sampling noise to hide behind, y must be nearly as exact as the convergence test will want it.
   effort.ascent = tighter(effort.ascent, kPolishingAscent);
-  effort.solve = tighter(effort.solve, kPolishingSolve);
+  effort.solve = tighter(effort.solve, options_.problem.network ? kNetworksPolishingSolve : kPolishingSolve);
   return effort;
 }
 
@@ -219,10 +231,7 @@ Step Cubic::judged(const Iterate& iterate, const Plan& plan, const Vector& s, co
   step.accepted = eta_.judge(
       {change, predicted, iterate.gradient.phi, step.exact,
        options_.problem.convex_quadratic || (step.exact && plan.hessian.size == envelope_.total_rows())});
-  if (!step.accepted && step.exact && model.step.curvature > 0) {
-    // Until the cubic term outweighs the curvature, a smaller η would only bring the same step again.
-    eta_.limit(model.length / model.step.curvature);
-  }
+  if (!step.accepted && step.exact) eta_.limit(fitted_eta(model.step, model.length, plan.eta, change.mean));
   step.failed = !(-change.mean >= AdaptiveEta::kPoorShare * predicted);
   step.needs_curvature =
       step.exact && -change.mean + change.rounding_error < AdaptiveEta::kGoodShare * predicted;

@@ -121,7 +121,7 @@ SolverOptions default_solver_options(const Choices& choices, const Properties& p
   options.effort = {.ascent = default_ascent_limit(method, ascent, problem),
                     .solve = problem.network && (problem.y_per_sample || problem.quadratic_in_y)
                                  ? InnerLimit{method == cubic ? 2 : 5, 0.1}
-                                 : InnerLimit{5000, 1e-8},
+                                 : InnerLimit{5000, method == cubic ? 1e-3 : 1e-8},
                     .ascent_kind = ascent,
                     .ascent_batch = 16};
   options.subproblem_limit = default_subproblem_limit(method, options.subproblem, problem);

@@ -144,8 +144,9 @@ def gan(rng: Any, rows: int, n: int) -> Case:
 
         return at
 
+    # The noise is exactly white, so every rotation of G is as good, and the minimum is degenerate.
     noise = rng.normal(size=(rows, n))
-    features = np.hstack([correlated(rng, rows, n) + 0.5, noise - noise.mean(0)])
+    features = np.hstack([correlated(rng, rows, n) + 0.5, np.linalg.qr(noise - noise.mean(0))[0] * np.sqrt(rows)])
     return Case("gan", features, None, envelope, n * (n + 1), l2=1e-2, from_saddle=True)
 
 
