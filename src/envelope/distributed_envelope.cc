@@ -77,7 +77,6 @@ void DistributedEnvelope::add_change(Index row, double before, double after, dou
   const double change = factor * (after - before);
   sums_.add(Tally::value, change);
   sums_.add(Tally::value_squares, change * change);
-  sums_.add(Tally::scatter, change * (after - before));
   sums_.add(Tally::magnitude, factor * std::abs(before));
 }
 
@@ -122,8 +121,7 @@ Change DistributedEnvelope::change_from_sums(const Vector& x, const Draw& draw, 
   const double variance = (sums_[Tally::value_squares] - samples * mean * mean) / (samples - 1);
   return {.mean = mean + l2_ / 2 * (x - x_).head(decayed()).dot((x + x_).head(decayed())),
           .sampling_error = standard_error(variance, draw),
-          .rounding_error = epsilon * (1 + sums_[Tally::magnitude] / samples),
-          .scatter = std::sqrt(std::max(0.0, sums_[Tally::scatter] / samples - mean * mean))};
+          .rounding_error = epsilon * (1 + sums_[Tally::magnitude] / samples)};
 }
 
 }  // namespace cubimax

@@ -35,7 +35,6 @@ struct Change {
   double mean = 0;
   double sampling_error = 0;  ///< The standard error, as in Product.
   double rounding_error = 0;
-  double scatter = 0;  ///< The standard deviation of one sample's change.
 };
 
 /// Totals over all ranks.

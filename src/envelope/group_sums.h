@@ -14,7 +14,6 @@ enum class Tally {
   value,
   start_value,  ///< Of a thinned batch, before any ascent
   value_squares,
-  scatter,
   magnitude,
   spread,        ///< Σ over pairs of an estimate of the variance of one sample's vector
   probe_spread,  ///< The same for its dot product with the probe

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <bit>
 
+#include "inner/low_rank_sum.h"
+
 namespace cubimax {
 namespace {
 
@@ -13,6 +15,20 @@ Effort examining(Effort effort, const StaleFactor& factor) {
   if (!effort.exact) effort.solve = {std::min(effort.solve.steps, steps), kBriefExamination.tolerance};
   return effort;
 }
+
+/// The H22 of a block that holds one sample.
+struct SampleCurvature final : LinearMap {
+  SampleCurvature(Block& loaded, Index y_size) : block(loaded), size(y_size) {}
+  Space space() const override { return Space(size); }
+  void apply(const Stack& u, const Mask& /*active*/, Stack& out) override {
+    block.product_22(u, out);
+    ++products;
+  }
+
+  Block& block;
+  Index size;
+  Index products = 0;
+};
 
 }  // namespace
 
@@ -136,7 +152,10 @@ class SharedEnvelope::Mean final : public InnerProblem {
   const StaleFactor* stale_factor() override {
     StaleFactor& factor = envelope_.factor_;
     if (is_main_batch() && factor.is_due(y_.wide.size(), batch_.draw.size)) {
-      factor.renew(formed_h22());
+      const Matrix h22 = factor.may_be_low_rank ? summed_h22() : formed_h22();
+      factor.may_be_low_rank = factor.may_be_low_rank && h22.size() > 0;
+      if (h22.size() == 0) return stale_factor();
+      factor.renew(h22);
       // As in `factored`
       Index size = factor.values().size();
       envelope_.communicator_.broadcast(std::span(&size, 1));
@@ -216,6 +235,29 @@ class SharedEnvelope::Mean final : public InnerProblem {
       }
     };
     return mean(batch_, n * n, add, Tally::products, n).reshaped(n, n);
+  }
+
+  /// The same from each sample's own H22, or an empty matrix if those aren't of low rank.
+  Matrix summed_h22() {
+    const Index n = y_.wide.size();
+    envelope_.reduce(n * n, [&] {
+      LowRankSum sum(n);
+      bool fits = true;
+      envelope_.for_each_group(batch_, [&](Range group) {
+        SampleCurvature sample(*envelope_.block_, n);
+        for (Index i = group.begin; i < group.end && fits; ++i) {
+          envelope_.reach(batch_, i);
+          sample.block.load(x_, Rows(batch_.rows).subspan(i, 1), &y_);
+          sample.block.evaluate();
+          fits = sum.add(sample);
+        }
+        envelope_.count(Tally::products, sample.products);
+        if (fits) envelope_.sums_.add(sum.finish(), 0);
+      });
+      envelope_.count(Tally::unfinished, fits ? 0 : 1);
+    });
+    if (envelope_.sums_[Tally::unfinished] > 0) return {};
+    return envelope_.sums_.vector().reshaped(n, n) / static_cast<double>(batch_.draw.size);
   }
 
   Vector gradient_on(Batch& batch) {

@@ -60,12 +60,46 @@ bool InnerSolver::review(Index system, const Effort& effort, Concavity& found) {
   return settled && (proved_[system] || !(least > flat));
 }
 
+bool InnerSolver::prove_by_factor(InnerProblem& f, Concavity& found) {
+  constexpr int kInverseSteps = 50;
+  constexpr Index kMostSteps = 40;
+  const StaleFactor* factor = f.stale_factor();
+  if (factor == nullptr) return false;
+  const Space space = f.space();
+  const Numbers greatest = examine(f, nullptr, {.solve = kBriefExamination}).greatest;
+  // Inverse iteration with the factor finds the flattest direction, and takes no pass.
+  start_.wide = probe_;
+  double stretch = 0;
+  for (int k = 0; k < kInverseSteps; ++k) {
+    factor->divide(start_.wide);
+    factor->divide_transposed(start_.wide);
+    stretch = space.normalize(start_)[0];
+  }
+  f.apply(start_, space.every(), solution_);
+  const Numbers least = -space.dot(start_, solution_);
+
+  // L⁻¹(−H22)L⁻ᵀ is definite if H22 is, and its eigenvalues lie near 1.
+  const double rounding = 2 * kFlat * problem_.precision * greatest[0] * stretch;
+  Shifted turned(f, space.all(0), nullptr, factor);
+  start_.wide = probe_;
+  lanczos_.start(turned, start_, Lanczos::kBasisBytes);
+  while (lanczos_.active()[0] && lanczos_.steps() < kMostSteps) {
+    lanczos_.step();
+    if (!lanczos_.projection().excludes(rounding, least_part_)) continue;
+    found = {least, greatest};
+    return true;
+  }
+  return false;
+}
+
 Concavity InnerSolver::examine(InnerProblem& f, const Stack* hint, const Effort& effort) {
   const Space space = f.space();
   Concavity found{space.all(problem_.concavity), space.all(problem_.concavity)};
   proved_ = !space.every();
   if (const Spectrum* spectrum = f.spectrum()) {
     found = {space.all(spectrum->values[0]), space.all(spectrum->values.maxCoeff())};
+    proved_ = space.every();
+  } else if (effort.exact && prove_by_factor(f, found)) {
     proved_ = space.every();
   } else {
     space.fill(probe_, start_);

@@ -6,9 +6,9 @@
 
 namespace cubimax {
 
-/// The chance that a random start hides an eigenvalue from one of a verdict's tests: one of H22, and up to
+/// The chance that a random start hides an eigenvalue from one of a verdict's tests: up to two of H22, and
 /// two of ∇²Φ.
-constexpr double kHiddenChance = 3e-10;
+constexpr double kHiddenChance = 2.4e-10;
 
 /// Linear algebra with −H22, and its workspace.
 ///
@@ -46,6 +46,8 @@ class InnerSolver {
   /// By conjugate gradients, which take curvature up to `least` for none. Sets `solved_`.
   const Stack& iterate(InnerProblem& f, const Numbers& shift, const Stack& b, const Mask& wanted,
                        const InnerLimit& limit, const Numbers& least);
+  /// The short way to a proof, if f has a factor that still fits. It fills in `found` if it succeeds.
+  bool prove_by_factor(InnerProblem& f, Concavity& found);
   /// Returns whether Lanczos has done its work for this system.
   bool review(Index system, const Effort& effort, Concavity& found);
 

@@ -11,6 +11,9 @@ class StaleFactor {
  public:
   static constexpr Index kLargest = 2500;
 
+  /// Whether a LowRankSum may be able to form it, which costs far less.
+  bool may_be_low_rank = true;
+
   bool exists() const { return factor_.size() > 0; }
   /// In place, v = L⁻¹ v and v = L⁻ᵀ v.
   void divide(Vector& v) const;
@@ -19,7 +22,8 @@ class StaleFactor {
   /// Notes a solve that took so many products on so many rows.
   void count(Index products, Index rows);
   bool is_due(Index size, Index rows) const {
-    return size <= kLargest && spent_ >= static_cast<double>(size * rows);
+    return size <= kLargest &&
+           spent_ >= static_cast<double>((may_be_low_rank ? 16 + size / 16 : size) * rows);
   }
   /// Keeps the old one if this H22 isn't negative definite.
   void renew(const Matrix& h22);
@@ -27,6 +31,7 @@ class StaleFactor {
 
   void persist(const Archive& archive) {
     archive("spent", spent_);
+    archive("may_be_low_rank", may_be_low_rank);
     archive("factor", factor_);
   }
 

@@ -1,7 +1,6 @@
 #pragma once
 
 #include "envelope/envelope.h"
-#include "methods/running_mean.h"
 
 namespace cubimax {
 
@@ -16,7 +15,7 @@ struct Trial {
 };
 
 /// The ratio test on η, for noisy measurements. A plain one would drive η to zero, so only a verdict beyond
-/// the noise moves η, and without one it drifts back to where it rests.
+/// the noise moves η, and without one it drifts back to its first value.
 class AdaptiveEta {
  public:
   /// A step that gains less than the first share of its prediction halves η, and more than the second doubles
@@ -24,13 +23,12 @@ class AdaptiveEta {
   static constexpr double kPoorShare = 0.1;
   static constexpr double kGoodShare = 0.75;
 
-  /// `unit` is a change of one f_i that is too large for one step, or 0 if there is none.
-  AdaptiveEta(double first, double unit) : first_(first), rest_(first), eta_(first), unit_(unit) {}
+  explicit AdaptiveEta(double first) : first_(first), eta_(first) {}
 
   double value() const { return eta_; }
   bool has_collapsed() const { return eta_ <= kLeastFactor * first_; }
   double largest_phi() const { return largest_phi_; }
-  void restart() { eta_ = rest_ = first_; }
+  void restart() { eta_ = first_; }
   /// As after a rejected step.
   void shrink() { limit(eta_ / 4); }
   void limit(double most) { eta_ = std::clamp(most, kLeastFactor * first_, eta_); }
@@ -38,10 +36,8 @@ class AdaptiveEta {
   bool judge(const Trial& trial);
 
   void persist(const Archive& archive) {
-    archive("rest", rest_);
     archive("eta", eta_);
     archive("largest_phi", largest_phi_);
-    archive("relative_error", relative_error_);
   }
 
  private:
@@ -51,14 +47,10 @@ class AdaptiveEta {
 
   /// How far the measured decrease may lie from the true one.
   double noise_of(const Trial& trial);
-  void drift(const Trial& trial);
 
   double first_;
-  double rest_;
   double eta_;
-  double unit_;
   double largest_phi_ = 0;
-  RunningMean<double> relative_error_{0.8, 0};  ///< Of a measured decrease, over the predicted one.
 };
 
 }  // namespace cubimax

@@ -54,9 +54,7 @@ Cubic::Cubic(const SolverOptions& options, Envelope& envelope, std::shared_ptr<M
       metric_(std::move(metric)),
       subproblem_(make_subproblem(subproblem_options(options), envelope.size())),
       momentum_(options.momentum, Vector::Zero(envelope.size())),
-      // A learned metric gives steps of one length at any scale of the features, which only f_i's unit can
-      // check.
-      eta_(options.eta, metric_->is_learned() ? options.problem.unit : 0),
+      eta_(options.eta),
       schedule_(options.hessian_every) {}
 
 Step Cubic::step(const Iterate& iterate, Vector& s) {

@@ -13,7 +13,7 @@ class HessianSchedule {
   /// Steps that go unmeasured show their harm in the next gradients, so a jump brings a batch at once.
   void observe(Index iteration, double gradient_norm) {
     constexpr double kJump = 2.5;  // times the running mean, which noise alone seldom reaches
-    if (!getenv("A_JUMP") && gradient_norm > kJump * norms_.mean()) next_ = iteration;
+    if (gradient_norm > kJump * norms_.mean()) next_ = iteration;
     norms_.add(gradient_norm);
   }
   bool is_due(Index iteration) const { return longest_gap_ > 0 && iteration >= next_; }

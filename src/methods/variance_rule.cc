@@ -42,7 +42,7 @@ class VarianceRule final : public BatchRule {
       const double power = power_.add(gradient.norm * gradient.norm);
       excess = (power > 0 ? std::min(noise / power, kLargestNoiseShare) : 0) - target_share_;
     }
-    if (step.failed && step.accepted && !getenv("A_FLOOR")) {
+    if (step.failed && step.accepted) {
       // Noisy steps keep the gradient large, which alone would keep the batch small for ever.
       excess += kAfterFailure;
       floor_ = moved(floor_, kAfterFailure, floor_, rows_);

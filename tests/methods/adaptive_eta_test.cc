@@ -7,14 +7,12 @@
 namespace cubimax {
 namespace {
 
-/// A step that was predicted to lower Φ = 2 by 0.01, as 25 samples see it.
-Trial measured(double decrease, double error) {
-  return {{-decrease, error, 0, 5 * error}, 0.01, 2, error == 0};
-}
+/// A step that was predicted to lower Φ = 2 by 0.01.
+Trial measured(double decrease, double error) { return {{-decrease, error, 0}, 0.01, 2, error == 0}; }
 
 TEST(AdaptiveEta, OnlyAVerdictBeyondTheNoiseMovesIt) {
   const auto outcome = [](double decrease, double error) {
-    AdaptiveEta eta(1, 1);
+    AdaptiveEta eta(1);
     const bool accepted = eta.judge(measured(decrease, error));
     return std::pair(accepted, eta.value());
   };
@@ -27,16 +25,14 @@ TEST(AdaptiveEta, OnlyAVerdictBeyondTheNoiseMovesIt) {
 }
 
 TEST(AdaptiveEta, AHugeErrorDoesNotExcuseAHugeRise) {
-  EXPECT_FALSE(AdaptiveEta(1, 1).judge(measured(-1e6, 1e6)));
+  EXPECT_FALSE(AdaptiveEta(1).judge(measured(-1e6, 1e6)));
 }
 
-TEST(AdaptiveEta, ReturnsToItsStartUnlessSamplesAreTossedAbout) {
-  AdaptiveEta eta(1, 1);
+TEST(AdaptiveEta, ReturnsToItsStartWithoutAVerdict) {
+  AdaptiveEta eta(1);
   eta.judge(measured(-1, 0.01));
   for (int i = 0; i < 100; ++i) eta.judge(measured(0, 0.02));
   EXPECT_NEAR(eta.value(), 1, 1e-3);
-  for (int i = 0; i < 10; ++i) eta.judge(measured(0, 0.3));
-  EXPECT_LT(eta.value(), 1e-3);
 }
 
 }  // namespace
