@@ -158,11 +158,18 @@ Concavity InnerSolver::bounds_in_force(const Concavity& measured, const Effort& 
 const Stack& InnerSolver::iterate(InnerProblem& f, const Numbers& shift, const Stack& b, const Mask& wanted,
                                   const InnerLimit& limit, const Numbers& least) {
   const Face* face = f.face ? &*f.face : nullptr;
-  Shifted matrix(f, shift, face, face == nullptr ? f.stale_factor() : nullptr);
+  const StaleFactor* factor = face == nullptr ? f.stale_factor() : nullptr;
+  Shifted matrix(f, shift, face, factor);
   matrix.bring_in(start_ = b);
   linear_.start(matrix, start_, wanted, limit.tolerance);
-  const Index steps = linear_.conjugate_gradients(limit.steps, least);
-  if (face == nullptr) f.count_solve(steps);
+  // One long solve can make a first factor worth its cost.
+  constexpr Index kStint = 16;
+  for (Index left = limit.steps; left > 0 && linear_.active().any(); left -= kStint) {
+    if (left < limit.steps && face == nullptr && factor == nullptr && f.stale_factor() != nullptr)
+      return iterate(f, shift, b, wanted, limit, least);
+    const Index steps = linear_.conjugate_gradients(std::min(left, kStint), least);
+    if (face == nullptr) f.count_solve(steps);
+  }
   solved_ = shift == 0 && linear_.finished();
   return matrix.plain(linear_.solution(), solution_);
 }

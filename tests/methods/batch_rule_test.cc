@@ -81,9 +81,22 @@ TEST(VarianceRule, KeepsAllRowsWhenTheyMakeTheBudgetLookSmaller) {
   for (Index iteration = 1; iteration <= 200; ++iteration) {
     const Index size = rule->sizes().gradient;
     const Gradient gradient{.norm = 1, .variance = 1e6, .samples = size, .kept = size};
-    rule->observe({iteration, 0, x, gradient, 8, nullptr, 0, 3000.0 * (iteration < 100 ? 400 : 200)}, {});
+    rule->observe({iteration, 0, x, gradient, 8, nullptr, 0, 3000.0 * (iteration < 100 ? 4000 : 2000)}, {});
   }
   EXPECT_EQ(rule->sizes().gradient, 3000);
+}
+
+TEST(VarianceRule, KeepsSamplingWhereAllRowsWouldLeaveFewSteps) {
+  const auto rule = make_batch_rule(
+      {.batch_rule = BatchRuleKind::variance, .batch = 64, .hessian_batch = 8, .averaging = 8},
+      {.rows = 30000});
+  const Vector x;
+  for (Index iteration = 1; iteration <= 200; ++iteration) {
+    const Index size = rule->sizes().gradient;
+    const Gradient gradient{.norm = 1, .variance = 1e6, .samples = size, .kept = size};
+    rule->observe({iteration, 0, x, gradient, 8, nullptr, 0, 30000.0 * 640}, {});
+  }
+  EXPECT_EQ(rule->sizes().gradient, 3200);
 }
 
 TEST(VarianceRule, TakesAllRowsFromASaddleOn) {

@@ -23,14 +23,16 @@ TEST(Cubic, ConvergesFromAnyStartAndAnyEta) {
   }
 }
 
-TEST(Cubic, RejectsAStepThatRaisesPhiAndShrinksEta) {
+TEST(Cubic, ShortensAnExactStepThatRaisesPhiAndShrinksEta) {
   SyntheticSetup setup(1000);
   SolverOptions options = options_for(MethodKind::cubic, 2, setup.envelope);
   options.eta = 1000;
   History history;
   run_method(options, setup.envelope, Vector::Zero(3), history);
-  EXPECT_FALSE(history.records[0].accepted);
-  EXPECT_EQ(history.records[1].phi, history.records[0].phi);
+  // The model's own step is 2 η |λmin| = 400 long, and Φ is below its start only up to about 0.8.
+  EXPECT_TRUE(history.records[0].accepted);
+  EXPECT_LT(history.records[0].step_norm, 0.9);
+  EXPECT_LT(history.records[1].phi, history.records[0].phi);
   EXPECT_LT(history.records[1].eta, 1000);
 }
 
