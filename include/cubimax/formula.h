@@ -31,6 +31,7 @@ class [[gnu::visibility("default")]] Differentiator {
  public:
   Differentiator() = default;
   Differentiator(const Differentiator& /*other*/) noexcept {}
+  // NOLINTNEXTLINE(bugprone-unhandled-self-assignment)
   Differentiator& operator=(const Differentiator& /*other*/) noexcept { return *this; }
 
   Differentiator& at(Recordable& formula, const Minibatch& batch, bool y_per_sample);

@@ -46,7 +46,8 @@ void steps_forward(std::span<const Tape::Step> steps, Node node, const Tangents&
 /// The steps' results are the nodes before `node`.
 void steps_back(std::span<const Tape::Step> steps, Node node, const Adjoints& adjoints, double* results) {
   double carried = 0;
-  for (auto step = steps.rbegin(); step != steps.rend(); ++step) {
+  for (const Tape::Step* step = steps.data() + steps.size(); step != steps.data();) {
+    --step;
     const double own = results[--node] += carried;
     carried = 0;
     if (own == 0) continue;  // Its derivatives may be infinite.

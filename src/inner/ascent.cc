@@ -6,6 +6,23 @@ namespace {
 /// A step that gains less than this share of what its slope promised has overshot, or crossed a kink.
 constexpr double kLeastGainShare = 0.1;
 
+/// The squared length of the gradient's part within y's face. If y has bounds, that part goes into `spare`.
+Numbers free_squares_of(InnerProblem& f, const Stack& gradient, Stack& spare) {
+  if (f.bounds() == nullptr) return f.space().dot(gradient, gradient);
+  f.face.emplace(f.bounds()->face(f.y().wide, gradient.wide)).restrict(spare = gradient);
+  return f.space().dot(spare, spare);
+}
+
+/// Momentum is the first suspect of a `failed` step. This clears it there, and returns the steps that were
+/// too long by themselves: those that have `lost` f, and those that had no momentum from earlier ones.
+Mask stop_momentum(const Space& space, const Mask& failed, const Mask& lost, const Numbers& squared_steps,
+                   Stack& velocity) {
+  if (!failed.any()) return failed;
+  Mask too_long = failed && (lost || space.dot(velocity, velocity) <= 1.001 * squared_steps);
+  space.scale((!failed).cast<double>(), velocity, velocity);
+  return too_long;
+}
+
 }  // namespace
 
 /// A first-order ascent is velocity = momentum · velocity + rate(k) ∇2 f, y += momentum · velocity + rate(k)
@@ -72,11 +89,6 @@ const Stack& Ascent::way(InnerProblem& f) {
   return from_;
 }
 
-Numbers Ascent::free_squares(InnerProblem& f) {
-  if (f.bounds() != nullptr) f.face.emplace(f.bounds()->face(f.y().wide, gradient_.wide)).restrict(gradient_);
-  return f.space().dot(gradient_, gradient_);
-}
-
 Numbers Ascent::search(InnerProblem& f, const Stack& direction, const Mask& active, Numbers& values) {
   constexpr int kMostHalvings = 60;
   // An f whose terms cancel has more rounding error than its size shows.
@@ -116,7 +128,7 @@ void Ascent::newton(InnerProblem& f, const Effort& effort, Result& result) {
   Numbers by_gradient = space.all(0);
   for (Index k = 0; k < effort.ascent.steps && active.any(); ++k) {
     f.gradient(active, gradient_);
-    const Numbers squares = free_squares(f);
+    const Numbers squares = free_squares_of(f, gradient_, gradient_);
     if (k == 0) goal = std::pow(effort.ascent.tolerance, 2) * squares;
     // Whether a y that carries over has a residual of exactly 0 is chance, on which the work shouldn't
     // depend.
@@ -173,10 +185,7 @@ void Ascent::first_order(InnerProblem& f, const Effort& effort, const Schedule& 
   for (Index k = 0; k < effort.ascent.steps; ++k) {
     stochastic ? f.sampled_gradient(k, active, gradient_) : f.gradient(active, gradient_);
     const Numbers rate = schedule.rate(k);
-    // A projected step needs the whole gradient, and the residual only its free part.
-    if (f.bounds() != nullptr) direction_ = gradient_;
-    squares = active.select(free_squares(f), squares);
-    if (f.bounds() != nullptr) std::swap(direction_, gradient_);
+    squares = active.select(free_squares_of(f, gradient_, direction_), squares);
     if (k == 0)
       goal = std::pow(effort.ascent.tolerance, 2) * squares.max(2 * effort.negligible_gain * curvature);
     // No step can remove the residual that rounding y leaves.
@@ -202,13 +211,10 @@ void Ascent::first_order(InnerProblem& f, const Effort& effort, const Schedule& 
     const Mask lost = !result.values.isFinite();
     const Mask failed =
         lost || result.values - before + rounding_of(before) < least_gain_share * lengths * squares;
-    Numbers cut = failed.cast<double>();
-    if (schedule.kind == AscentKind::nesterov && failed.any()) {
-      // Momentum is the first suspect: only a step that had none of it from earlier ones was too long.
-      cut *= (lost || space.dot(memory_, memory_) <= 1.001 * lengths.square() * squares).cast<double>();
-      space.scale((!failed).cast<double>(), memory_, memory_);
-    }
-    share *= 1 - cut / 2;
+    const Mask too_long = schedule.kind == AscentKind::nesterov
+                              ? stop_momentum(space, failed, lost, lengths.square() * squares, memory_)
+                              : failed;
+    share *= 1 - too_long.cast<double>() / 2;
     if (lost.any()) result.values = go_back(f, lost);
   }
   result.unfinished = (squares > goal && schedule.rate(0) * squares > rounding_of(result.values)).count();

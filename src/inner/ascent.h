@@ -35,9 +35,6 @@ class Ascent {
   void newton(InnerProblem& f, const Effort& effort, Result& result);
   /// Moves each active y along its direction, as far as f rises. Returns the share of the step that it took.
   Numbers search(InnerProblem& f, const Stack& direction, const Mask& active, Numbers& values);
-  /// Confines `gradient_` and f's solves to the directions that y's bounds leave free, and returns its
-  /// squares.
-  Numbers free_squares(InnerProblem& f);
   void first_order(InnerProblem& f, const Effort& effort, const Schedule& schedule, Result& result);
   /// Takes the systems in `which` back to their start.
   Numbers go_back(InnerProblem& f, const Mask& which);

@@ -39,7 +39,7 @@ class DivergenceGuard {
 State upgraded(State state) {
   if (state.contains("thinning.kept.mean")) return state;
   for (const std::string part : {"kept.weight", "kept.mean"}) {
-    const std::string source = (state.contains("batch_rule." + part) ? "batch_rule." : "method.") + part;
+    const std::string source = state.contains("batch_rule." + part) ? "batch_rule." + part : "method." + part;
     state["thinning." + part] = state.contains(source) ? state[source] : std::vector<double>{0};
   }
   state.insert({{"may_retreat", {0}},
@@ -67,6 +67,7 @@ class Minimizer {
         average_(options.averaging),
         ledger_(options, envelope.total_rows()),
         x_(std::move(x)),
+        start_(x_),
         last_good_(x_) {}
 
   Outcome run() {
@@ -175,7 +176,7 @@ class Minimizer {
       step_norm = s_.norm();
       if (!std::isfinite(step_norm) && !s_.allFinite()) throw numerical_error("the step is not finite");
       batch_rule_->observe(here, step);
-      may_retreat_ = step.accepted && !step.exact && x_is_good_;
+      may_retreat_ = !step.exact && x_is_good_;
       if (step.accepted) advance();
     }
     ledger_.count_iteration(sizes.gradient);
@@ -207,7 +208,24 @@ class Minimizer {
     x_ = last_good_;
     batch_rule_->distrust();
     sizes = batch_rule_->sizes();
-    return sound_gradient(iteration, sizes.gradient);
+    return gradient_towards_start(iteration, sizes.gradient);
+  }
+
+  /// The point before may fail on these rows too. If every point back to the start does, the way isn't to
+  /// blame.
+  const Gradient& gradient_towards_start(Index iteration, Index batch) {
+    const Vector way = x_ - start_;
+    for (const double share : {1.0, 0.5, 0.1, 0.01, 0.0}) {
+      if (share < 1) x_ = start_ + share * way;
+      try {
+        const Gradient& gradient = sound_gradient(iteration, batch);
+        if (x_is_good_) return gradient;
+      } catch (const Error& error) {
+        if (error.status() != ExitStatus::numerical) throw;
+      }
+    }
+    x_ = last_good_;
+    return sound_gradient(iteration, batch);
   }
 
   /// No iteration has looked at the last step's result. If there is no time for it, the evaluation will.
@@ -281,8 +299,9 @@ class Minimizer {
   DivergenceGuard guard_;
   Ledger ledger_;
   Vector x_;
+  Vector start_;
   bool x_is_good_ = false;
-  bool may_retreat_ = false;  ///< One sampled step has led from `last_good_` to x.
+  bool may_retreat_ = false;  ///< Only samples have passed x.
   Vector last_good_;          ///< Before x.
   Vector s_;
   Work work_;  ///< As of the last record.

@@ -152,7 +152,13 @@ def test_each_fault_of_a_problem_gets_one_message_with_its_cause(faulty, ranks):
     refused(*words, "--fault", "empty", naming=["box is empty", "y[0]"], ranks=ranks, **faulty)
     start, place = ([], "row 17") if "OWN_Y" in faulty["env"] else (["--y0", 2], "--y0")
     refused(*words, "--fault", "outside", *start, naming=["outside", place], ranks=ranks, **faulty)
-    refused(*words, naming=["tolerance", "already"], ranks=ranks, **FAULTY, env={**faulty["env"], "CLASH": "1"})
+    refused(
+        *words,
+        naming=["tolerance", "that name too"],
+        ranks=ranks,
+        **FAULTY,
+        env={**faulty["env"], "CLASH": "1"},
+    )
     assert not Path("run").exists()
     refused(*words, "--fault", "nan", naming=["row 17", "NaN"], status=3, ranks=ranks, **faulty)
     assert Run("run").x[0] == pytest.approx(0.5, abs=1e-6)

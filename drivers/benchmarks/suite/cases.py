@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from pathlib import Path
 
+import envelopes
 import numpy as np
-import problems
 import scipy.sparse
 from case import Case
 
 
-def read_libsvm(path: Path) -> problems.Table:
+def read_libsvm(path: Path) -> envelopes.Table:
     lines = [line.split() for line in path.read_text().splitlines()]
     columns, values = np.array([pair.split(":") for line in lines for pair in line[1:]], dtype=float).T
     starts = np.cumsum([0] + [len(line) - 1 for line in lines])
@@ -24,7 +24,7 @@ def cases(small: bool, seed: int = 0, a9a: Path | None = None) -> dict[str, Call
         return np.random.default_rng(seed)
 
     rows, columns = (600, 8) if small else (20000, 50)
-    table = read_libsvm(a9a) if a9a else problems.census(rng(), *((1500, 3) if small else (32561, 14)))
+    table = read_libsvm(a9a) if a9a else envelopes.census(rng(), *((1500, 3) if small else (32561, 14)))
     features, labels = table
     scales = rng().permutation(np.logspace(-3, 4, features.shape[1]))
     scaled = (features @ scipy.sparse.diags(scales)).tocsr(), labels
@@ -36,22 +36,22 @@ def cases(small: bool, seed: int = 0, a9a: Path | None = None) -> dict[str, Call
         return lambda: make(rng(), *sizes)
 
     return {
-        **{f"saddle-{size}-{top:g}": later(problems.saddle, size, top) for size, top in saddles},
-        "entropy": lambda: problems.entropy(8.0 + seed),
-        **{f"policy-{size}": later(problems.policy, count, size) for count, size in policies},
-        "kl-1": lambda: problems.reweighted(table, "kl", 1),
-        "kl-0.1": lambda: problems.reweighted(table, "kl", 0.1),
-        "kl-scaled": lambda: problems.reweighted(scaled, "kl", 1),
-        "chi2-0.1": lambda: problems.reweighted(table, "chi2", 0.1),
-        "chi2-capped": lambda: problems.reweighted(table, "chi2", 1, cap=2),
-        "groups-0.1": lambda: problems.reweighted(table, "kl", 0.1, groups=groups),
-        "groups-0.01": lambda: problems.reweighted(table, "kl", 0.01, groups=groups),
-        "gan": later(problems.gan, rows // 2, 3 if small else 8),
-        "instruments": later(problems.instruments, rows, columns // 2),
-        "domains": later(problems.domains, rows, columns),
-        "shifted": later(problems.shifted, rows, columns),
-        "huber": later(problems.huber, rows, columns),
-        "sparsemax": later(problems.sparsemax, rows, columns),
-        "phase": later(problems.phase, rows, 2 * columns),
-        "fair": later(problems.fair, rows, 2 * columns),
+        **{f"saddle-{size}-{top:g}": later(envelopes.saddle, size, top) for size, top in saddles},
+        "entropy": lambda: envelopes.entropy(8.0 + seed),
+        **{f"policy-{size}": later(envelopes.policy, count, size) for count, size in policies},
+        "kl-1": lambda: envelopes.reweighted(table, "kl", 1),
+        "kl-0.1": lambda: envelopes.reweighted(table, "kl", 0.1),
+        "kl-scaled": lambda: envelopes.reweighted(scaled, "kl", 1),
+        "chi2-0.1": lambda: envelopes.reweighted(table, "chi2", 0.1),
+        "chi2-capped": lambda: envelopes.reweighted(table, "chi2", 1, cap=2),
+        "groups-0.1": lambda: envelopes.reweighted(table, "kl", 0.1, groups=groups),
+        "groups-0.01": lambda: envelopes.reweighted(table, "kl", 0.01, groups=groups),
+        "gan": later(envelopes.gan, rows // 2, 3 if small else 8),
+        "instruments": later(envelopes.instruments, rows, columns // 2),
+        "domains": later(envelopes.domains, rows, columns),
+        "shifted": later(envelopes.shifted, rows, columns),
+        "huber": later(envelopes.huber, rows, columns),
+        "sparsemax": later(envelopes.sparsemax, rows, columns),
+        "phase": later(envelopes.phase, rows, 2 * columns),
+        "fair": later(envelopes.fair, rows, 2 * columns),
     }

@@ -1,4 +1,4 @@
-// The suite's problems, as a user would write them. problems.py has each one's data and envelope.
+// The suite's problems, as a user would write them. envelopes.py has each one's data and envelope.
 #pragma once
 
 #include <cubimax/cubimax.h>

@@ -92,7 +92,7 @@ def policy(rng: Any, rows: int, size: int) -> Case:
 def reweighted(table: Table, divergence: str, penalty: float, cap: float = 1e300, groups: Array = None) -> Case:
     """Under χ², x ends with the multiplier h. KL needs none."""
     features, labels = table
-    signs, rows, columns = 1.0 - 2 * labels, *features.shape
+    signs, (rows, columns) = 1.0 - 2 * labels, features.shape
     members = np.arange(rows) if groups is None else groups
     counts = np.bincount(members)
     means = None if groups is None else (groups == np.arange(len(counts))[:, None]) / counts[:, None]
