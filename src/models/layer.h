@@ -6,20 +6,9 @@
 
 #include "io/shard.h"
 #include "kernels/tile.h"
+#include "models/graph.h"
 
 namespace cubimax {
-
-/// Where a layer's parameters lie in x: the weights as [units][fan_in], then the biases.
-struct LayerLayout {
-  std::string name;
-  std::vector<Index> weight_shape;  ///< As in PyTorch.
-  Index offset = 0;
-  Index units = 0;
-  Index fan_in = 0;
-
-  Index bias_offset() const { return offset + units * fan_in; }
-  Index end() const { return bias_offset() + units; }
-};
 
 /// A tile's products delta inᵀ, arranged so that any run of its lanes can be summed. The layer decides how.
 struct OuterProducts {
