@@ -5,6 +5,8 @@
 #include <vector>
 
 #include "base/index.h"
+#include "kernels/pointwise.h"
+#include "kernels/window.h"
 
 // The description of a network. It says what is computed for one sample, so no shape has a batch axis, and
 // every value is a run of numbers in row-major order.
@@ -24,52 +26,6 @@ struct LayerLayout {
 
   Index bias_offset() const { return offset + units * fan_in; }
   Index end() const { return bias_offset() + (has_bias ? units : 0); }
-};
-
-/// How a convolution or a pooling moves along one axis of an image.
-struct WindowAxis {
-  Index size = 1;
-  Index stride = 1;
-  Index pad_before = 0;
-  Index pad_after = 0;
-  Index dilation = 1;
-
-  Index reach() const { return (size - 1) * dilation + 1; }
-  /// The input position of tap k at output position i. It is padding if it lies outside the image.
-  Index position(Index i, Index k) const { return i * stride - pad_before + k * dilation; }
-  Index outputs(Index inputs) const { return (inputs + pad_before + pad_after - reach()) / stride + 1; }
-  bool operator==(const WindowAxis&) const = default;
-};
-
-struct Window {
-  WindowAxis rows;
-  WindowAxis columns;
-
-  static Window square(Index size, Index stride = 1, Index pad = 0) {
-    return {{size, stride, pad, pad}, {size, stride, pad, pad}};
-  }
-  Index area() const { return rows.size * columns.size; }
-  bool operator==(const Window&) const = default;
-};
-
-/// A function of each number z alone.
-struct Pointwise {
-  enum class Kind {
-    relu,
-    leaky_relu,  ///< z if z > 0, else alpha z
-    elu,         ///< z if z > 0, else alpha (exp z − 1)
-    softplus,
-    tanh,
-    sigmoid,
-    gelu,       ///< z/2 (1 + erf(z/√2))
-    gelu_tanh,  ///< z/2 (1 + tanh(√(2/π) (z + 0.044715 z³)))
-    silu,       ///< z sigmoid(z)
-    clip,       ///< min(max(z, alpha), beta), where either bound may be infinite
-  };
-
-  Kind kind = Kind::relu;
-  float alpha = 1;
-  float beta = 0;
 };
 
 /// One operation and the value that it makes. Members that its kind doesn't mention keep their defaults.
