@@ -12,8 +12,9 @@ import per_sample
 import race
 from results import Results
 from solver import Solver
+from workload import MODELS
 
-PARTS = ("kernels", "race", "ablation", "tasks")
+PARTS = ("kernels", "race", "resnet", "ablation", "tasks")
 
 
 def processor() -> str:
@@ -35,6 +36,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--output", type=Path, required=True)
     parser.add_argument("--seeds", type=positive, default=3)
     parser.add_argument("--repeats", type=positive, default=7)
+    parser.add_argument("--models", nargs="+", choices=MODELS, default=MODELS)
     parser.add_argument("--jobs", type=positive, default=1)
     arguments = parser.parse_intermixed_args()
     for part in set(arguments.parts) - set(PARTS):
@@ -57,9 +59,11 @@ def main() -> None:
             results.write("MNIST is left out. Name the folder of its four IDX files with --mnist.")
 
     if "kernels" in parts:
-        per_sample.run(arguments.programs / "time_kernels", arguments.repeats, results)
+        per_sample.run(arguments.programs / "time_kernels", arguments.models, arguments.repeats, results)
     if "race" in parts:
         race.run(solver, images, arguments.seeds, results)
+    if "resnet" in parts:
+        race.race(solver, "Fashion-MNIST, resnet", images["Fashion-MNIST"], race.RESNET, arguments.seeds, results)
     if "ablation" in parts:
         equal_time.ablate(solver, images, arguments.seeds, results)
     if "tasks" in parts:

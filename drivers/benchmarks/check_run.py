@@ -4,11 +4,13 @@ import argparse
 import configparser
 import json
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
 import torch
-from torch_models import Network, score
+from torch_models import Network, PlannedNetwork, score
+from workload import PLANS
 
 AGREEMENT = 0.003
 
@@ -34,7 +36,15 @@ def main() -> int:
         features = features[:, None]
     widths = [int(width) for width in config.get("hidden", "").split(",") if width]
     hidden = None if config["model"] == "cnn" else widths
-    network = Network(features.shape[1:], classes, hidden, config.get("activation", "relu"))
+    activation = config.get("activation", "relu")
+    if config["model"].lower().endswith(".onnx"):
+        sys.exit("This checks the built-in models. docs/networks.md shows how to take an imported one to PyTorch.")
+    if config["model"] == "resnet":
+        plan = PLANS["resnet"]
+        plan = replace(plan, stem=(replace(plan.stem[0], inputs=features.shape[1]),), widths=(plan.widths[0], classes))
+        network: torch.nn.Module = PlannedNetwork(plan, activation)
+    else:
+        network = Network(features.shape[1:], classes, hidden, activation)
     network.load_state_dict(weights)
     network.requires_grad_(False)
 

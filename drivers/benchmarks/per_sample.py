@@ -11,14 +11,15 @@ from typing import Any
 
 import peer
 from results import Results
-from workload import HESSIAN_PRODUCT, HIDDEN, INPUT_GRADIENT, WEIGHT_GRADIENT
+from workload import HESSIAN_PRODUCT, INPUT_GRADIENT, PLANS, WEIGHT_GRADIENT
 
-# Multiply-adds of one forward pass: in the first layer, and in the others.
+# Each layer's multiply-adds in one forward pass.
 LAYER_COSTS = {
-    "cnn": (10 * 24 * 24 * 25, 20 * 8 * 8 * 250 + 320 * 50 + 50 * 10),
-    "mlp": (784 * 128, 128 * 64 + 64 * 10),
-}
-# How many passes of that size an operation makes by the textbook, whatever an implementation skips.
+    "cnn": [10 * 24 * 24 * 25, 20 * 8 * 8 * 250, 320 * 50, 50 * 10],
+    "mlp": [784 * 128, 128 * 64, 64 * 10],
+} | {model: plan.costs() for model, plan in PLANS.items()}
+# How many passes of that size an operation makes by the textbook, whatever an implementation skips: in the first
+# layer, and in the others.
 PASSES = {INPUT_GRADIENT: (2, 2), WEIGHT_GRADIENT: (2, 3), HESSIAN_PRODUCT: (3, 8)}
 
 
@@ -26,12 +27,14 @@ def time_cubimax(timer: Path, *arguments: str) -> Any:
     return json.loads(subprocess.run([timer, *arguments], check=True, capture_output=True).stdout)
 
 
-def compare(timer: Path, instruction_set: str, narrowed: bool, repeats: int, results: Results) -> None:
+def compare(
+    timer: Path, instruction_set: str, narrowed: bool, models: list[str], repeats: int, results: Results
+) -> None:
     """The sides take turns at each operation, since a machine's speed drifts."""
     rows = []
     with ExitStack() as stack:
         peers = {name: stack.enter_context(peer.peer_process(name, narrowed)) for name in peer.MODULES}
-        for model, operation in product(HIDDEN, PASSES):
+        for model, operation in product(models, PASSES):
             times: dict[str, list[float]] = defaultdict(list)
             variants, peaks = {}, []
             for _ in range(repeats):
@@ -43,7 +46,8 @@ def compare(timer: Path, instruction_set: str, narrowed: bool, repeats: int, res
                 peaks.append(ours["peak"])
             median = {side: statistics.median(samples) for side, samples in times.items()}
             fastest = min(peers, key=median.__getitem__)
-            flops = 2 * sum(a * b for a, b in zip(LAYER_COSTS[model], PASSES[operation], strict=True))
+            first, *others = LAYER_COSTS[model]
+            flops = 2 * (first * PASSES[operation][0] + sum(others) * PASSES[operation][1])
             rate, peak = flops / median["cubimax"], statistics.median(peaks)
             rows.append(
                 {"Network": model.upper(), "Operation": operation}
@@ -59,8 +63,8 @@ def compare(timer: Path, instruction_set: str, narrowed: bool, repeats: int, res
     results.table(f"µs per sample with {instruction_set} ({versions})", rows)
 
 
-def run(timer: Path, repeats: int, results: Results) -> None:
+def run(timer: Path, models: list[str], repeats: int, results: Results) -> None:
     best, *others = time_cubimax(timer)
-    compare(timer, best, False, repeats, results)
+    compare(timer, best, False, models, repeats, results)
     if "AVX2" in others:
-        compare(timer, "AVX2", True, repeats, results)
+        compare(timer, "AVX2", True, models, repeats, results)

@@ -12,8 +12,8 @@ from results import Results, spread
 from solver import Job, Solver, Summary
 from workload import AdamRecipe
 
-RECIPE = AdamRecipe()
-SPEED_UPS = (10, 30, 100)
+RESNET = AdamRecipe("resnet", batch=64, rate=0.004)
+SPEED_UPS = {"cnn": (10, 30, 100), "resnet": (2, 5, 10)}
 # Where the first seed's Adam is scored along its way, as shares of its steps.
 SHARES = [0.03, 0.1, 0.3, 0.6, 1.0]
 
@@ -38,29 +38,29 @@ def row_of(name: str, finishes: list[Finish]) -> dict[str, str]:
     }
 
 
-def race(solver: Solver, title: str, data: Path, seeds: int, results: Results) -> list[Curve]:
+def race(solver: Solver, title: str, data: Path, recipe: AdamRecipe, seeds: int, results: Results) -> list[Curve]:
     finishes: dict[str, list[Finish]] = defaultdict(list)
     ours: dict[int, list[Finish]] = defaultdict(list)
     curves = []
     with peer.peer_process("PyTorch") as torch, peer.peer_process("JAX") as jax:
         calls = {"PyTorch": torch, "JAX": jax}
-        best = {name: call(peer.best_trainer, data, RECIPE) for name, call in calls.items()}
+        best = {name: call(peer.best_trainer, data, recipe) for name, call in calls.items()}
         # JAX would take the same steps, so it need only run in full if it takes them faster.
         names = list(calls) if best["JAX"][1] < best["PyTorch"][1] else ["PyTorch"]
         for seed in range(seeds):
             for name in names:
                 print(f"{name} on {data.stem}: seed {seed}, about {best[name][1]:.0f} s", file=sys.stderr, flush=True)
-                training = calls[name](peer.train, best[name][0], data, RECIPE, seed, SHARES if seed == 0 else [1])
+                training = calls[name](peer.train, best[name][0], data, recipe, seed, SHARES if seed == 0 else [1])
                 way = [
-                    Finish(seconds, solver.score(data, weights))
+                    Finish(seconds, solver.score(data, recipe.model, weights))
                     for seconds, weights in zip(training.seconds, training.weights, strict=True)
                 ]
                 finishes[name].append(way[-1])
                 if seed == 0:
                     curves.append(Curve(f"{name} Adam", [[(f.seconds, f.phi)] for f in way[:-1]]))
-            for speed_up in SPEED_UPS:
+            for speed_up in SPEED_UPS[recipe.model]:
                 budget = finishes["PyTorch"][-1].seconds / speed_up
-                summary = solver.run(Job(data, f"--train-samples {RECIPE.rows}", budget, seed))
+                summary = solver.run(Job(data, f"--model {recipe.model} --train-samples {recipe.rows}", budget, seed))
                 ours[speed_up].append(Finish(summary["seconds"]["solve"], summary))
 
     rows = [row_of(f"{name} Adam", runs) for name, runs in finishes.items()]
@@ -82,5 +82,5 @@ def race(solver: Solver, title: str, data: Path, seeds: int, results: Results) -
 
 
 def run(solver: Solver, image_sets: dict[str, Path], seeds: int, results: Results) -> None:
-    panels = {title: race(solver, title, data, seeds, results) for title, data in image_sets.items()}
+    panels = {title: race(solver, title, data, AdamRecipe(), seeds, results) for title, data in image_sets.items()}
     plot_phi(panels, results.folder / "time-to-result.svg")

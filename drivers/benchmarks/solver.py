@@ -62,8 +62,9 @@ class Solver:
         with ThreadPoolExecutor(len(self.cores)) as pool:
             return {job: run for runs in pool.map(run_on_a_free_core, groups) for job, run in runs.items()}
 
-    def score(self, data: Path, weights: np.ndarray) -> Summary:
+    def score(self, data: Path, model: str, weights: np.ndarray) -> Summary:
         """Puts a peer's weights under the same attack as cubimax's own."""
         with tempfile.NamedTemporaryFile("w", suffix=".ini") as config:
+            print("model =", model, file=config)
             print("x0 =", ",".join(map(repr, weights.tolist())), file=config, flush=True)
             return self.solve(data, ["--config", config.name, "--max-iterations", "0", "--train-samples", "16"])

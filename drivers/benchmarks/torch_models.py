@@ -6,6 +6,7 @@ from itertools import pairwise
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
+from workload import Convolution, Plan
 
 ACTIVATIONS: dict[str, Callable[[Tensor], Tensor]] = {
     "relu": functional.relu,
@@ -39,6 +40,49 @@ class Network(nn.Module):
         for layer in self.convolutions:
             inputs = self.activation(functional.max_pool2d(layer(inputs), 2))
         inputs = inputs.flatten(1)
+        for layer in self.dense[:-1]:
+            inputs = self.activation(layer(inputs))
+        logits: Tensor = self.dense[-1](inputs)
+        return logits
+
+
+def convolution(layer: Convolution, normalised: bool) -> nn.Module:
+    plain = nn.Conv2d(layer.inputs, layer.outputs, layer.size, layer.stride, layer.padding, bias=not normalised)
+    return nn.Sequential(plain, nn.BatchNorm2d(layer.outputs)) if normalised else plain
+
+
+class Block(nn.Module):
+    def __init__(self, layers: list[Convolution], normalised: bool, activation: str) -> None:
+        super().__init__()
+        self.activation = ACTIVATIONS[activation]
+        self.conv1 = convolution(layers[0], normalised)
+        self.conv2 = convolution(layers[1], normalised)
+        self.shortcut = convolution(layers[2], normalised) if len(layers) > 2 else nn.Identity()
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        return self.activation(self.conv2(self.activation(self.conv1(inputs))) + self.shortcut(inputs))
+
+
+class PlannedNetwork(nn.Module):
+    """Its state_dict has the names of result.h5's /model."""
+
+    def __init__(self, plan: Plan, activation: str = "relu") -> None:
+        super().__init__()
+        self.activation = ACTIVATIONS[activation]
+        self.stem = [convolution(layer, plan.normalised) for layer in plan.stem]
+        self.blocks = [Block(layers, plan.normalised, activation) for layers in plan.blocks()]
+        self.dense = [nn.Linear(*widths) for widths in pairwise(plan.widths)]
+        for name, layers in [("conv", self.stem), ("block", self.blocks), ("fc", self.dense)]:
+            for index, layer in enumerate(layers, 1):
+                self.add_module(f"{name}{index}", layer)
+        self.eval()
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        for layer in self.stem:
+            inputs = self.activation(layer(inputs))
+        for block in self.blocks:
+            inputs = block(inputs)
+        inputs = inputs.mean((2, 3)) if self.blocks else inputs.flatten(1)
         for layer in self.dense[:-1]:
             inputs = self.activation(layer(inputs))
         logits: Tensor = self.dense[-1](inputs)

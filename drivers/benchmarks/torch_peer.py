@@ -6,11 +6,21 @@ from typing import Any
 
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 from torch.fx.experimental.proxy_tensor import make_fx
 from torch.nn import functional
-from torch_models import Network, ascend
-from workload import BATCHES, HESSIAN_PRODUCT, HIDDEN, INPUT_GRADIENT, WEIGHT_GRADIENT, AdamRecipe, Candidates
+from torch_models import Network, PlannedNetwork, ascend
+from workload import (
+    HESSIAN_PRODUCT,
+    HIDDEN,
+    INPUT_GRADIENT,
+    PLANS,
+    WEIGHT_GRADIENT,
+    AdamRecipe,
+    Candidates,
+    batches_of,
+    shape_of,
+)
 
 VERSION = torch.__version__
 LAYOUTS = {"channels first": torch.contiguous_format, "channels last": torch.channels_last}
@@ -27,13 +37,13 @@ def compiled(function: Callable[..., Any], *examples: Any) -> Callable[..., Any]
     return graph
 
 
-def make_network(model: str, layout: str) -> Network:
-    network = Network((1, 28, 28), 10, HIDDEN[model])
+def make_network(model: str, layout: str) -> nn.Module:
+    network = PlannedNetwork(PLANS[model]) if model in PLANS else Network((1, 28, 28), 10, HIDDEN[model])
     network.to(memory_format=LAYOUTS[layout])
     return network
 
 
-def derivative(operation: str, network: Network) -> Callable[[Tensor, Tensor], Any]:
+def derivative(operation: str, network: nn.Module) -> Callable[[Tensor, Tensor], Any]:
     weights = list(network.parameters())
     direction = [torch.randn_like(weight) for weight in weights]
 
@@ -49,13 +59,13 @@ def derivative(operation: str, network: Network) -> Callable[[Tensor, Tensor], A
 
 def operation_candidates(model: str, operation: str) -> Candidates:
     candidates: Candidates = {}
-    for batch in BATCHES:
-        for mode, layout in STYLES if model == "cnn" else STYLES[1:]:
+    for batch in batches_of(model):
+        for mode, layout in STYLES if model != "mlp" else STYLES[1:]:
             call = derivative(operation, make_network(model, layout))
-            data = torch.rand(batch, 1, 28, 28).to(memory_format=LAYOUTS[layout]), torch.arange(batch) % 10
+            data = torch.rand(batch, *shape_of(model)).to(memory_format=LAYOUTS[layout]), torch.arange(batch) % 10
             if mode == "compiled":
                 call = compiled(call, *data)
-            style = f"{mode}, {layout}" if model == "cnn" else mode
+            style = f"{mode}, {layout}" if model != "mlp" else mode
             candidates[f"{style}, batch {batch}"] = partial(call, *data), batch
     return candidates
 
@@ -70,7 +80,7 @@ class Trainer:
         mode, layout = variant.split(", ")
         self.recipe = recipe
         self.layout = LAYOUTS[layout]
-        self.network = make_network("cnn", layout)
+        self.network = make_network(recipe.model, layout)
         self.optimizer = torch.optim.Adam(self.network.parameters(), fused=True)
         self.gradient: Callable[..., Any] = self.attacked_gradient
         examples = self.tensors(np.zeros((recipe.batch, 28, 28), np.float32), np.zeros(recipe.batch, np.int32))
