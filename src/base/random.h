@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <span>
 
 #include "base/index.h"
 
@@ -27,6 +28,8 @@ enum class Purpose : std::uint32_t {
   score_sample = 16,
   generated_rows = 17,
   congruence_start = 18,
+  attack_start = 24,
+  held_out_row = 25,
 };
 
 /// A counter-based generator (Philox): any rank can compute any entry, and there is no state to save.
@@ -39,6 +42,8 @@ struct RandomStream {
   double uniform(Index index) const;
   /// The same entry, uniform on [-1, 1).
   double centred(Index index) const { return 2 * uniform(index) - 1; }
+  /// Many coarse values for one entry, uniform on (-1, 1) in 65,536 levels.
+  void fill_centred(Index index, std::span<float> values) const;
 };
 
 }  // namespace cubimax

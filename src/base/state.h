@@ -24,6 +24,16 @@ class Archive {
   /// Whether a number of that name is there to load. In saving, all are.
   bool has(const std::string& name) const { return !loading() || source_->contains(prefix_ + name); }
 
+  /// The rest of each name that begins so.
+  std::vector<std::string> names_after(const std::string& start) const {
+    std::vector<std::string> names;
+    for (const auto& entry : *source_) {
+      if (entry.first.starts_with(prefix_ + start))
+        names.push_back(entry.first.substr((prefix_ + start).size()));
+    }
+    return names;
+  }
+
   /// A number, a Vector, a matrix that has its size, or an object with `persist`.
   template <class T>
   void operator()(const std::string& name, T&& member) const {

@@ -13,6 +13,17 @@ std::string batches(const IterationRecord& record) {
   return fmt::format("{}/{}", record.gradient_batch, record.hessian_batch);
 }
 
+/// Of the last check. In `brief` it is only Φ.
+std::string held_out_figures(const HeldOut* held_out, bool brief) {
+  if (held_out == nullptr || held_out->last.empty()) return "";
+  std::string text = fmt::format("held-out {}{:.4g}", brief ? "" : "phi ", held_out->last.at("phi"));
+  for (const char* name : {"accuracy", "robust_accuracy", "auc"}) {
+    if (!brief && held_out->last.contains(name))
+      text += fmt::format(" {} {:.4f}", name, held_out->last.at(name));
+  }
+  return text + (brief ? " " : "  ");
+}
+
 void describe_stream(const BlockPlan& plan, Index memory) {
   fmt::print(
       "The rows exceed --memory {}, and are streamed: each rank holds {} blocks of {} rows at a time.\n",
@@ -38,6 +49,10 @@ void Console::begin(const RunOptions& options, const RunSetup& setup) {
              option_text(options, "problem"), option_text(options, "method"), setup.rows,
              train.nonzeros ? "sparse " : "", join(train.sample_shape, "x"), setup.variables, setup.ranks,
              setup.ranks == 1 ? "" : "s", setup.instruction_set);
+  held_out_ = setup.held_out;
+  if (held_out_ != nullptr)
+    fmt::print("Another {} held out for validation.\n",
+               held_out_->rows == 1 ? "row is" : fmt::format("{} rows are", held_out_->rows));
   if (setup.resumed_after) fmt::print("Resuming after iteration {}.\n", *setup.resumed_after);
   if (options.reproducible && options.reproducible_blocks % setup.ranks != 0) {
     fmt::print("The ranks' shares of the {} --reproducible-blocks are uneven, so some will wait.\n",
@@ -63,13 +78,15 @@ void Console::show() {
   shown_iteration_ = last_.iteration;
   const std::string left = has_deadline_ ? time_left(last_.seconds, last_.spent) + " left" : "";
   if (style_ == ProgressStyle::bar) {
-    draw_bar(last_.spent, fmt::format("Φ {:<9.4g} |g| {:<8.2g} batch {:<8} {}", last_.phi,
-                                      last_.gradient_norm, batches(last_), left));
+    draw_bar(last_.spent,
+             fmt::format("Φ {:<9.4g} |g| {:<8.2g} batch {:<8} {}{}", last_.phi, last_.gradient_norm,
+                         batches(last_), held_out_figures(held_out_, true), left));
     bar_open_ = true;
     next_seconds_ = last_.seconds + 0.1;
   } else if (style_ == ProgressStyle::lines) {
-    fmt::print("iteration {:<7} {:7.1f} s  phi {:<12.6g} gradient {:<9.3g} batch {:<9} {}\n", last_.iteration,
-               last_.seconds, last_.phi, last_.gradient_norm, batches(last_), left);
+    fmt::print("iteration {:<7} {:7.1f} s  phi {:<12.6g} gradient {:<9.3g} batch {:<9} {}{}\n",
+               last_.iteration, last_.seconds, last_.phi, last_.gradient_norm, batches(last_),
+               held_out_figures(held_out_, false), left);
     next_seconds_ = last_.seconds + std::clamp(last_.seconds / 10, 2.0, 60.0);
   }
   std::fflush(stdout);

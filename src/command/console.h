@@ -28,6 +28,7 @@ class Console final : public RunObserver {
   ProgressStyle style_;
   StageMeter meter_{style_, stdout};
   IterationRecord last_;
+  const HeldOut* held_out_ = nullptr;
   Index shown_iteration_ = 0;
   double next_seconds_ = 0;
   bool has_deadline_ = true;  ///< Else the budget is only a backstop, and says nothing of the time left.

@@ -28,6 +28,19 @@ void describe_losses(const StoredSummary& summary) {
   fmt::print("  test       {}\n", join(parts, ", "));
 }
 
+void describe_held_out(const StoredSummary& summary) {
+  if (!summary.numbers.contains("validation/phi")) return;
+  std::string figures;
+  for (const auto& [key, name] :
+       {std::pair("validation/accuracy", "accuracy"),
+        std::pair("validation/robust_accuracy", "robust accuracy"), std::pair("validation/auc", "AUC")}) {
+    if (summary.numbers.contains(key)) figures += fmt::format(", {} {:.4f}", name, summary.number(key));
+  }
+  fmt::print("  held out   Φ {:.6g}{}, on {} rows. The result is that of iteration {}.\n",
+             summary.number("validation/phi"), figures, std::llround(summary.number("validation/rows")),
+             std::llround(summary.number("validation/best_iteration")));
+}
+
 void describe_test(const StoredSummary& summary) {
   if (summary.numbers.contains("test/mean_loss")) {
     describe_losses(summary);
@@ -63,6 +76,7 @@ void describe_summary(const std::string& path, const StoredSummary& summary) {
     fmt::print("  training   Φ {:.9g}, gradient norm {:.3g}, on {} rows\n", summary.number("phi"),
                summary.number("gradient_norm"), count("phi_samples"));
   }
+  describe_held_out(summary);
   describe_test(summary);
   fmt::print("  work       {} gradients and {} Hessian-vector products of one sample\n",
              count("gradient_samples"), count("hvp_samples"));

@@ -35,6 +35,7 @@ void run_report(Communicator& communicator, const Arguments& arguments, const Ca
     make_folder(output.parent_path());
     write_text(output, report_page(runs, charts, studies));
     std::ranges::move(scaling_charts(studies), std::back_inserter(charts));
+    std::ranges::move(radius_charts(runs), std::back_inserter(charts));
     if (line.has("figures")) {
       const std::filesystem::path folder = line.required("figures");
       make_folder(folder);

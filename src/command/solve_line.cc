@@ -32,10 +32,12 @@ std::string help_text(const OptionSpec& spec, const std::vector<RunOptions>& run
   if (const std::string value = fixed_default(spec.name, runs); !value.empty()) {
     text += fmt::format(" (default {})", value);
   }
+  std::map<std::string, std::vector<std::string>> needing;
   for (const auto& [choice, scope] : spec.choice_scopes) {
-    if (std::ranges::count(spec.binding.choices, choice) > 0)
-      text += fmt::format(". {} needs {}", choice, scope.needs);
+    if (std::ranges::count(spec.binding.choices, choice) > 0) needing[scope.needs].push_back(choice);
   }
+  for (const auto& [needs, choices] : needing)
+    text += fmt::format(". {} need{} {}", join(choices, ", "), choices.size() == 1 ? "s" : "", needs);
   if (!spec.scope.needs.empty()) text += fmt::format(". Needs {}", spec.scope.needs);
   return text;
 }

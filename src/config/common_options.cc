@@ -25,6 +25,11 @@ Scope unbounded_y() {
                       [](const Properties& problem) { return !problem.bounded; });
 }
 
+Scope unsearched_y() {
+  return for_problems("an unconfined adversary (--threat penalty without --clip)",
+                      [](const Properties& problem) { return !problem.searched; });
+}
+
 bool has_ascent(const Properties& problem) { return !problem.closed_form; }
 bool has_shared_y(const Properties& problem) { return !problem.y_per_sample && has_ascent(problem); }
 
@@ -91,6 +96,22 @@ std::vector<OptionSpec> stopping_options() {
   };
 }
 
+std::vector<OptionSpec> validation_options() {
+  const Scope untimed{"a run without --timing", [](const RunOptions& o) { return !o.timing; }};
+  const Scope validating{"--validation", [](const RunOptions& o) { return o.validation.has_value(); }};
+  const std::string group = "Stopping in time";
+  std::vector<OptionSpec> specs = {
+      {group, "validation", number(FIELD(validation), "SHARE", kProbability),
+       "Hold this share of the training rows out, and return the x with the lowest Phi on them", untimed},
+      {group, "patience", number(FIELD(patience), "N", kPositiveCount),
+       "End after N checks of those rows without a gain", validating},
+      {group, "validate-every", interval(FIELD(validate_every)),
+       "Check them every N iterations or S seconds; by default after each epoch or tenth of the budget",
+       validating}};
+  for (OptionSpec& spec : specs) spec.yields = true;
+  return specs;
+}
+
 Scope cubic_methods() {
   using enum MethodKind;
   return for_methods({cubic, cubic_exact, cubic_inexact, cubic_stochastic, mcn, imcn});
@@ -116,6 +137,17 @@ Scope first_order_ascent() {
           [](const RunOptions& o) { return o.solver.effort.ascent_kind != AscentKind::newton; }, has_ascent};
 }
 
+/// All methods but three rest on a y at which f is strongly concave and its gradient is 0.
+std::map<std::string, Scope> method_scopes() {
+  const Scope free_y = for_problems("a y without a feasible set, such as a ball or --clip",
+                                    [](const Properties& y) { return !y.bounded && !y.searched; });
+  std::map<std::string, Scope> scopes = {{"tgda", free_y}, {"fr", free_y}};
+  for (const std::string& name : method_names()) {
+    if (name != "cubic" && name != "adam" && name != "gda") scopes.emplace(name, unsearched_y());
+  }
+  return scopes;
+}
+
 std::vector<OptionSpec> method_options() {
   using enum MethodKind;
   const Scope stepping = for_methods({gda, adam, tgda, fr, gdn});
@@ -126,7 +158,7 @@ std::vector<OptionSpec> method_options() {
        .name = "method",
        .binding = choice(FIELD(solver.method), method_names()),
        .help = "The rule for the step in x",
-       .choice_scopes = {{"tgda", unbounded_y()}, {"fr", unbounded_y()}}},
+       .choice_scopes = method_scopes()},
       {group, "sampling", choice(FIELD(solver.sampling), {"stratified", "replacement"}),
        "How a batch is drawn"},
       {.group = group,
@@ -134,7 +166,8 @@ std::vector<OptionSpec> method_options() {
        .binding = choice(FIELD(solver.batch_rule), {"variance", "theorem", "fixed"}),
        .help = "How batch sizes are chosen",
        .choice_scopes = {{"theorem",
-                          {"a method with cubic steps, whose length it follows", cubic_methods().run}}}},
+                          {"a method with cubic steps, whose length it follows, and an unconfined adversary",
+                           cubic_methods().run, unsearched_y().problem}}}},
       {group, "batch", batch_size(FIELD(solver.batch)),
        "The gradient batch over all ranks, or all; its least size unless the rule is fixed"},
       {group, "hessian-batch", batch_size(FIELD(solver.hessian_batch)), "The same for the Hessian batch",
@@ -191,6 +224,10 @@ std::vector<OptionSpec> ascent_options() {
   const Scope ascending = for_problems(kAscending, has_ascent);
   const Scope descending{fmt::format("--subproblem gda, on {}", kAscending),
                          for_subproblems("gda", {SubproblemKind::gda}).run, has_ascent};
+  Binding steps = number(FIELD(solver.effort.ascent.steps), "N", kPositiveCount);
+  steps.format = [](RunOptions& o) {
+    return o.solver.effort.ascent.steps > 0 ? format_number(o.solver.effort.ascent.steps) : "";
+  };
   const std::string group = "The inner problems";
   return {
       {.group = group,
@@ -199,8 +236,9 @@ std::vector<OptionSpec> ascent_options() {
        .help = "The ascent on y",
        .scope = ascending,
        .choice_scopes = {{"nesterov", unbounded_y()}}},
-      {group, "ascent-steps", number(FIELD(solver.effort.ascent.steps), "N", kPositiveCount),
-       "Its most steps", ascending},
+      {group, "ascent-steps", steps,
+       "Its most steps. In a ball or with --clip, the steps of the attack in training, which otherwise adapt",
+       for_problems(kAscending, [](const Properties& y) { return has_ascent(y) || y.searched; })},
       {group, "ascent-tolerance", number(FIELD(solver.effort.ascent.tolerance), "E", kFraction),
        "It ends when its residual has fallen by this factor", ascending},
       {group, "ascent-rate", number(FIELD(solver.effort.ascent_rate), "X", kPositive),
@@ -261,6 +299,7 @@ std::vector<OptionSpec> constant_options() {
        .name = "mu",
        .binding = number(FIELD(solver.effort.mu), "X", kPositive),
        .help = "The strong concavity of f in y",
+       .scope = unsearched_y(),
        .effect = bounded},
       {group, "lipschitz0", number(FIELD(solver.lipschitz0), "X", kPositive),
        "L0, a bound on a sample's gradient in x", theorem},
@@ -268,6 +307,7 @@ std::vector<OptionSpec> constant_options() {
        .name = "lipschitz1",
        .binding = number(FIELD(solver.effort.lipschitz1), "X", kPositive),
        .help = "L1, the Lipschitz constant of f's gradient",
+       .scope = unsearched_y(),
        .effect = bounded},
       {group, "lipschitz2", number(FIELD(solver.lipschitz2), "X", kPositive),
        "L2, that of f's Hessian; with --mu and --lipschitz1 it sets the theorem's eta", cubic_methods()},
@@ -330,8 +370,8 @@ std::vector<OptionSpec> evaluation_options() {
 std::vector<OptionSpec> common_options() {
   std::vector<OptionSpec> all;
   for (const auto& part :
-       {problem_options(), reading_options(), stopping_options(), cluster_options(), evaluation_options(),
-        method_options(), ascent_options(), subproblem_table(), constant_options()})
+       {problem_options(), reading_options(), stopping_options(), validation_options(), cluster_options(),
+        evaluation_options(), method_options(), ascent_options(), subproblem_table(), constant_options()})
     all.insert(all.end(), part.begin(), part.end());
   return all;
 }

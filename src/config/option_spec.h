@@ -43,6 +43,8 @@ struct OptionSpec {
 };
 
 constexpr const char* kProblemGroup = "The problem";
+/// The group of the options that `evaluate` may change, to try a run against another adversary.
+constexpr const char* kAdversaryGroup = "The adversary";
 /// The group of the options that set a DataOptions.
 constexpr const char* kReadingGroup = "Reading the data";
 

@@ -30,6 +30,9 @@ struct RunOptions {
   std::string output;
   std::optional<Index> train_samples;
   DataOptions reading;
+  std::optional<double> validation;  ///< The share of the training rows to hold out
+  std::optional<Interval> validate_every;
+  std::optional<Index> patience;
 
   double l2 = 0;
   std::vector<double> x0;  ///< Empty for the problem's own start.

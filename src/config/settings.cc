@@ -58,6 +58,11 @@ RunOptions with_defaults(const Catalog& catalog, const std::vector<Setting>& set
   return options;
 }
 
+Error meaningless(const Setting& setting, const OptionSpec& spec) {
+  return input_error("{}: has no meaning in this run, as it needs {}. Drop it, or change the run.",
+                     label(setting), spec.scope.needs);
+}
+
 /// Refuses settings without a meaning in this run. A file's are just dropped, if they had one until the
 /// command line chose something else.
 template <class Resolve>
@@ -74,8 +79,7 @@ std::vector<Setting> meaningful(const std::vector<Setting>& settings, Resolve re
       kept.push_back(setting);
     } else if ((setting.place.empty() || !spec.scope.holds(as_filed)) &&
                (spec.off.empty() || option_text(in_force, spec.name) != spec.off)) {
-      throw input_error("{}: has no meaning in this run, as it needs {}. Drop it, or change the run.",
-                        label(setting), spec.scope.needs);
+      throw meaningless(setting, spec);
     }
   }
   return kept;
@@ -163,11 +167,24 @@ RunOptions resolve_settings(const Catalog& catalog, const std::vector<Setting>& 
         "--reproducible: steps follow the budget, and one of seconds differs from run to run. Add "
         "--max-epochs or --max-iterations.");
   }
+  if (options.reproducible && options.validate_every && options.validate_every->in_seconds) {
+    throw input_error(
+        "--reproducible: the result follows the checks, and seconds differ from run to run. Give "
+        "--validate-every a number of iterations.");
+  }
   return options;
 }
 
 void apply_settings(const std::vector<Setting>& settings, RunOptions& options) {
   for (const Setting& setting : settings) assign(setting, options);
+}
+
+void change_settings(const std::vector<Setting>& settings, RunOptions& options) {
+  apply_settings(settings, options);
+  for (const Setting& setting : settings) {
+    if (const OptionSpec& spec = spec_of(setting, options); !spec.scope.holds(options))
+      throw meaningless(setting, spec);
+  }
 }
 
 std::string to_ini(const RunOptions& options) {

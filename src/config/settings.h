@@ -13,6 +13,9 @@ std::vector<Setting> read_settings(const std::string& path);
 /// Checks each setting by itself, and sets its option.
 void apply_settings(const std::vector<Setting>& settings, RunOptions& options);
 
+/// The same on top of a finished run's options. It refuses those that have no meaning there.
+void change_settings(const std::vector<Setting>& settings, RunOptions& options);
+
 /// The same from the fixed defaults. Those that depend on other options or on the data aren't filled in.
 RunOptions parse_settings(const Catalog& catalog, const std::vector<Setting>& settings);
 

@@ -11,6 +11,7 @@ struct Request {
   Operation operation = Operation::finish;
   Draw draw;
   Effort effort;
+  int kind = 0;  ///< Of an aside
 };
 
 static_assert(std::is_trivially_copyable_v<Request>);
@@ -104,14 +105,14 @@ class LeadingEnvelope final : public Envelope {
 void follow(Channel& channel, Envelope& collective, const Aside& aside) {
   Vector vector;
   while (true) {
-    const auto [operation, draw, effort] = channel.receive(vector);
+    const auto [operation, draw, effort, kind] = channel.receive(vector);
     try {
       if (operation == Operation::finish) return;
       if (operation == Operation::gradient) collective.gradient(vector, draw, effort);
       if (operation == Operation::product) collective.product(vector, draw, effort);
       if (operation == Operation::change) collective.change(vector, draw, effort);
       if (operation == Operation::inner_bounds) collective.inner_bounds(draw, effort);
-      if (operation == Operation::aside) aside(vector);
+      if (operation == Operation::aside) aside(kind, vector);
     } catch (const AgreedError&) {
       continue;  // Rank 0 knows, and says what comes next.
     }
@@ -127,8 +128,9 @@ void coordinate(Communicator& communicator, Envelope& collective, const Aside& a
   if (communicator.is_root()) {
     LeadingEnvelope leading(channel, collective);
     try {
-      lead(leading, [&](const Vector& x) {
-        return leading.carry_out({Operation::aside}, x, [&] { return aside(x); });
+      lead(leading, [&](int kind, const Vector& x) {
+        return leading.carry_out({.operation = Operation::aside, .kind = kind}, x,
+                                 [&] { return aside(kind, x); });
       });
     } catch (const std::exception&) {
       // After an error of rank 0's own within an operation, only an abort can end the others.

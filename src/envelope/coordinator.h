@@ -9,8 +9,9 @@
 
 namespace cubimax {
 
-/// Collective work at a point, beside the envelope's own, which gives figures by name.
-using Aside = std::function<std::map<std::string, double>(const Vector& x)>;
+/// Collective work at a point, beside the envelope's own, which gives figures by name. The caller numbers
+/// the kinds of such work.
+using Aside = std::function<std::map<std::string, double>(int kind, const Vector& x)>;
 
 /// Runs `lead` on rank 0 alone, as serial code. Each call that it makes on its envelope, or on its aside, is
 /// broadcast with its vector, and all ranks carry it out on `collective` or `aside`. Only rank 0 ever decides

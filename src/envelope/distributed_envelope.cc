@@ -103,6 +103,9 @@ Gradient& DistributedEnvelope::gradient_from_sums(const Draw& draw) {
   gradient_.ascent_steps =
       sums_[Tally::ascent_steps] / static_cast<double>(std::max<Index>(gradient_.kept, 1));
   gradient_.importance_squares = sums_[Tally::importance_squares] / samples;
+  gradient_.importance = sums_[Tally::importance] / samples;
+  gradient_.guessed = sums_[Tally::guessed] / samples;
+  gradient_.missed = sums_[Tally::missed] / samples;
   return gradient_;
 }
 

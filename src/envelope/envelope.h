@@ -18,6 +18,10 @@ struct Gradient {
   double importance_squares = 0;  ///< The mean over samples. 0 where thinning doesn't apply.
   Index kept = 0;                 ///< The samples that thinning left.
   Index unfinished = 0;           ///< Those whose ascent ended short of its tolerance.
+  // Where y is searched, three more means over samples:
+  double missed = 0;      ///< What a checking search has added to Φ̂
+  double importance = 0;  ///< After the search,
+  double guessed = 0;     ///< and as thinning guessed it before. 0 without thinning.
 
   double kept_share() const { return static_cast<double>(kept) / static_cast<double>(samples); }
 };

@@ -42,6 +42,7 @@ class PerSampleEnvelope::Samples final : public InnerProblem {
 
   Block& block;
   const Range positions;
+  Numbers missed;  ///< As in Searched
 
  private:
   PerSampleEnvelope& envelope_;
@@ -87,7 +88,8 @@ void PerSampleEnvelope::thin(ValuedBatch& batch) {
     Samples samples(*this, *block_, batch, positions);
     samples.load(point_);
     const Numbers values = samples.evaluate();
-    const Numbers importance = block_->importance();
+    Numbers importance = block_->importance();
+    importance *= search_.odds / (1 + (search_.odds - 1) * importance);
     for (Index i = 0; i < positions.size(); ++i) {
       // A sample whose value isn't finite stays.
       const double chance = std::max(importance[i] / draw.threshold, kLeastChance);
@@ -97,6 +99,7 @@ void PerSampleEnvelope::thin(ValuedBatch& batch) {
       if (chance < 1) sample.factor = coins.uniform(row) < chance ? static_cast<float>(1 / chance) : 0;
       sums_.select(row);
       sums_.add(Tally::start_value, values[i]);
+      sums_.add(Tally::guessed, importance[i]);
       count(Tally::dropped, sample.factor == 0 ? 1 : 0);
     }
   });
@@ -109,8 +112,19 @@ void PerSampleEnvelope::thin(ValuedBatch& batch) {
 Ascent::Result PerSampleEnvelope::ascend(Samples& samples, const Point& x, const Effort& effort,
                                          const Stack* start) {
   samples.load(x, start);
+  if (properties().searched) return search(samples);
   if (properties().closed_form) return {samples.evaluate()};
   return ascent_.run(samples, effort);
+}
+
+Ascent::Result PerSampleEnvelope::search(Samples& samples) {
+  // An iteration's searches share their random starts, so that a change of Φ̂ is that of the step alone.
+  const Searched found =
+      samples.block.search(search_, {sampler_.seed(), Purpose::attack_start, gradient_batch_.draw.iteration});
+  const Index steps = found.steps * samples.positions.size();
+  count(Tally::gradients, steps);
+  samples.missed = found.missed;
+  return {samples.block.values(), steps};
 }
 
 const Stack* PerSampleEnvelope::maximiser(const Batch& batch, Range positions) const {
@@ -152,8 +166,10 @@ void PerSampleEnvelope::add_gradient(Range positions, const Effort& effort) {
     const ValuedBatch::Sample& sample = batch.samples[positions.begin + i];
     sums_.select(batch.rows[positions.begin + i]);
     sums_.add(Tally::value, sample.factor * (sample.value - sample.start));
-    if (importance.size() > 0)
-      sums_.add(Tally::importance_squares, sample.factor * importance[i] * importance[i]);
+    if (samples.missed.size() > 0) sums_.add(Tally::missed, sample.factor * samples.missed[i]);
+    if (importance.size() == 0) continue;
+    sums_.add(Tally::importance, sample.factor * importance[i]);
+    sums_.add(Tally::importance_squares, sample.factor * importance[i] * importance[i]);
   }
   block_->take({.gradient = true, .u = correction}, batch.factors(positions));
   add_to_groups(batch, positions, *block_, nullptr);
@@ -174,6 +190,8 @@ const Gradient& PerSampleEnvelope::gradient(const Vector& x, const Draw& draw, c
     oracle_.prepare(span_of(x_), point_);
     hessian_effort_.reset();
     maximisers_.clear();
+    search_ = effort.search;
+    gradient_batch_.draw = draw;
     sampler_.advance(draw);
     for (Index piece = 0; piece < sampler_.pieces(draw); ++piece) {
       draw_batch(draw, piece, gradient_batch_);
@@ -181,6 +199,7 @@ const Gradient& PerSampleEnvelope::gradient(const Vector& x, const Draw& draw, c
       count(Tally::pairs, gradient_batch_.empty_pairs);
     }
   });
+  search_.checking_steps = 0;
   return gradient_from_sums(draw);
 }
 
@@ -201,9 +220,10 @@ void PerSampleEnvelope::examine(Samples& samples, Kept& kept, const Effort& effo
                              ascend(samples, point_, known != nullptr ? kNoAscent : effort, known).values);
   const double stated = properties().concavity;
   concavities_.resize(hessian_batch_.rows.size(), {stated, stated, true});
-  if (properties().closed_form) return;
+  // Only a verdict asks for H22 where a search has ended.
+  if (properties().closed_form && !(properties().searched && effort.exact)) return;
   if (kept.y) kept.y = samples.y();
-  const Concavity found = solver_.examine(samples, &ascent_.way(samples), effort);
+  const Concavity found = solver_.examine(samples, effort.exact ? nullptr : &ascent_.way(samples), effort);
   find_face(samples, found, effort);
   if (kept.y || kept.block) kept.face = samples.face;
   for (Index i = 0; i < samples.positions.size(); ++i) {

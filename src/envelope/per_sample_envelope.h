@@ -46,6 +46,7 @@ class PerSampleEnvelope final : public DistributedEnvelope {
   void for_each_block(const Batch& batch, Visit visit);
   /// Loads the working block at x, and ascends.
   Ascent::Result ascend(Samples& samples, const Point& x, const Effort& effort, const Stack* start = nullptr);
+  Ascent::Result search(Samples& samples);
   /// The y at which the last gradient's ascent ended, if it is kept for those positions of that batch.
   const Stack* maximiser(const Batch& batch, Range positions) const;
   void add_gradient(Range positions, const Effort& effort);
@@ -60,6 +61,7 @@ class PerSampleEnvelope final : public DistributedEnvelope {
 
   Index cache_bytes_;
   Index y_bytes_;
+  Search search_;  ///< Of the last gradient
   Vector previous_x_;
   Vector last_step_;
   ValuedBatch gradient_batch_;

@@ -4,6 +4,7 @@
 
 #include "linalg/space.h"
 #include "oracle/properties.h"
+#include "oracle/search.h"
 
 namespace cubimax {
 
@@ -54,6 +55,9 @@ struct Effort {
   double negligible_gain = 0;
   /// For a verdict: concavity is proved, and curvature that is there is never changed.
   bool exact = false;
+  /// In place of the ascent, where y is `searched`. A gradient's also serves the products and changes after
+  /// it.
+  Search search;
 
   bool operator==(const Effort&) const = default;
 };

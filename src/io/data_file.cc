@@ -180,22 +180,23 @@ Classes DataFile::classes() {
 }
 
 std::vector<Index> DataFile::count_names(const std::function<LabelArray()>& open, const Classes& names,
-                                         Index rows) {
+                                         const Selection& selection) {
   std::vector<double> sizes(names.size() + 1);
   communicator_.sum(sizes, [&] {
     LabelArray labels = open();
     labels.use(names);
     std::vector<std::int32_t> positions;
-    for_each_step(own_rows(rows), Index{1} << 18U, [&](Range part) {
-      labels.read(part, positions);
-      for (const std::int32_t position : positions) ++sizes[position];
+    for_each_step(selection.part.file_rows(own_rows(selection.rows)), Index{1} << 18U, [&](Range some) {
+      labels.read(some, positions);
+      for (Index row = some.begin; row < some.end; ++row)
+        sizes[positions[row - some.begin]] += selection.part.takes(row) ? 1 : 0;
     });
   });
   return {sizes.begin(), sizes.end() - 1};
 }
 
 std::vector<Index> DataFile::class_sizes(const Selection& selection) {
-  return count_names([&] { return label_array(selection.split); }, selection.classes, selection.rows);
+  return count_names([&] { return label_array(selection.split); }, selection.classes, selection);
 }
 
 LabelArray DataFile::group_array(const std::string& split_name) const {
@@ -212,11 +213,11 @@ Groups DataFile::groups(const Selection& selection) {
     where = array.where();
     named = array.names();
     collector = ClassCollector(where);
-    if (!named) array.collect(own_rows(selection.rows), collector);
+    if (!named) array.collect(selection.part.file_rows(own_rows(selection.rows)), collector);
   });
   const Classes names = named ? *named : all_labels(collector, where).all_sorted();
   const std::vector<Index> sizes =
-      count_names([&] { return group_array(selection.split); }, names, selection.rows);
+      count_names([&] { return group_array(selection.split); }, names, selection);
   Groups found;
   for (std::size_t g = 0; g < names.size(); ++g) {
     if (sizes[g] == 0) continue;
@@ -233,9 +234,10 @@ std::unique_ptr<RowSource> DataFile::source_of(const Selection& selection) const
   std::optional<LabelArray> row_groups;
   if (!selection.groups.empty()) row_groups.emplace(group_array(selection.split)).use(selection.groups);
   // MPI is called from the main thread only, and SimGrid's ranks have no threads.
-  return std::make_unique<FileRows>(feature_file_, split(selection.split), std::move(labels),
-                                    selection.numbers, std::move(row_groups),
-                                    feature_file_ == file_ && !Communicator::is_simulated());
+  return rows_within(selection.part,
+                     std::make_unique<FileRows>(feature_file_, split(selection.split), std::move(labels),
+                                                selection.numbers, std::move(row_groups),
+                                                feature_file_ == file_ && !Communicator::is_simulated()));
 }
 
 Index DataFile::shard_bytes(const Selection& selection) {
@@ -247,7 +249,7 @@ Index DataFile::shard_bytes(const Selection& selection) {
 }
 
 Shard DataFile::read(const Selection& selection, Index memory, std::uint64_t seed) {
-  Shard shard{.total_rows = selection.rows, .rows = own_rows(selection.rows)};
+  Shard shard{.total_rows = selection.rows, .rows = own_rows(selection.rows), .part = selection.part};
   communicator_.agree([&] {
     const SplitInfo& info = split(selection.split);
     shard.sample_shape = info.sample_shape;

@@ -37,8 +37,9 @@ class DataFile final : public DataSet {
   SplitInfo describe(const std::string& split, const SplitPaths& paths, std::optional<double> scale) const;
   LabelArray label_array(const std::string& split) const;
   LabelArray group_array(const std::string& split) const;
-  /// How many of the first `rows` have each of those names in the array that `open` returns.
-  std::vector<Index> count_names(const std::function<LabelArray()>& open, const Classes& names, Index rows);
+  /// How many of the selected rows have each of those names in the array that `open` returns.
+  std::vector<Index> count_names(const std::function<LabelArray()>& open, const Classes& names,
+                                 const Selection& selection);
   std::unique_ptr<RowSource> source_of(const Selection& selection) const;
 
   std::shared_ptr<const Hdf5File> file_;

@@ -37,6 +37,7 @@ struct Selection {
   Classes classes;
   bool numbers = false;
   Classes groups;  ///< Each row's group is read as a position in these, if there are any.
+  Holdout part;    ///< If some of the first rows are held out, `rows` counts those of this part.
 };
 
 /// The groups that some rows fall into. None is empty.

@@ -14,12 +14,12 @@ LineWriter::LineWriter(std::filesystem::path path, Index iteration, double& seco
   std::uintmax_t kept = 0;
   std::ifstream earlier(path_, std::ios::binary);
   for (std::string line; std::getline(earlier, line) && !earlier.eof(); kept += line.size() + 1) {
-    if (!has_header_ && line.starts_with("iteration,")) {
-      has_header_ = true;
+    if (!has_header() && line.starts_with("iteration,")) {
+      header_ = line;
       continue;
     }
     const Index number = to_number<Index>(line.substr(0, line.find(','))).value_or(iteration + 1);
-    if (!has_header_ || number > iteration) break;
+    if (!has_header() || number > iteration) break;
     kept_iteration_ = number;
   }
   stream_.open(path_, std::ios::app);

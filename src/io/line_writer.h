@@ -16,7 +16,8 @@ class LineWriter {
   LineWriter(std::filesystem::path path, Index iteration, double& seconds);
 
   /// Whether a header was kept, and the last iteration that was; else −1.
-  bool has_header() const { return has_header_; }
+  bool has_header() const { return !header_.empty(); }
+  const std::string& header() const { return header_; }
   Index kept_iteration() const { return kept_iteration_; }
 
   void write(const std::string& line);
@@ -27,7 +28,7 @@ class LineWriter {
   std::filesystem::path path_;
   std::ofstream stream_;
   double& seconds_;
-  bool has_header_ = false;
+  std::string header_;
   Index kept_iteration_ = -1;
 };
 

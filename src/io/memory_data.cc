@@ -62,24 +62,28 @@ std::vector<Index> MemoryData::class_sizes(const Selection& selection) {
   std::vector<double> sizes(selection.classes.size() + 1);
   communicator_.sum(sizes, [&] {
     const ClassIndex index(selection.classes);
-    for (Index row = given_.begin; row < std::min(given_.end, selection.rows); ++row)
-      ++sizes[index.find(labels_[row - given_.begin]).value_or(0)];
+    const Index end = std::min(given_.end, selection.part.file_rows({0, selection.rows}).end);
+    for (Index row = given_.begin; row < end; ++row)
+      sizes[index.find(labels_[row - given_.begin]).value_or(0)] += selection.part.takes(row) ? 1 : 0;
   });
   return {sizes.begin(), sizes.end() - 1};
 }
 
-std::vector<double> MemoryData::shuffled(std::span<const double> values, Index width, Index selected) {
+std::vector<double> MemoryData::shuffled(std::span<const double> values, Index width,
+                                         const Selection& selected) {
   std::vector<std::vector<double>> parts(communicator_.size());
   communicator_.agree([&] {
-    if (std::max(given_.size(), own_rows(selected).size()) > std::numeric_limits<int>::max() / width) {
+    if (std::max(given_.size(), own_rows(selected.rows).size()) > std::numeric_limits<int>::max() / width) {
       throw input_error("{}: has over 2^31 values on one rank. Use more ranks, or an HDF5 file.", name_);
     }
     for (int rank = 0; rank < communicator_.size(); ++rank) {
-      const Range theirs = rows_of(rank, selected);
-      const auto at = [&](Index row) {
-        return values.begin() + (std::clamp(row, given_.begin, given_.end) - given_.begin) * width;
-      };
-      parts[rank].assign(at(theirs.begin), at(theirs.end));
+      const Range theirs = selected.part.file_rows(rows_of(rank, selected.rows));
+      const Range sent{std::max(theirs.begin, given_.begin), std::min(theirs.end, given_.end)};
+      parts[rank].reserve(std::max<Index>(sent.size(), 0) * width);
+      for (Index row = sent.begin; row < sent.end; ++row) {
+        const auto own = values.subspan((row - given_.begin) * width, width);
+        if (selected.part.takes(row)) parts[rank].insert(parts[rank].end(), own.begin(), own.end());
+      }
     }
   });
   return communicator_.exchange(std::move(parts));
@@ -87,10 +91,11 @@ std::vector<double> MemoryData::shuffled(std::span<const double> values, Index w
 
 Shard MemoryData::read(const Selection& selection, Index /*memory*/, std::uint64_t /*seed*/) {
   Shard shard{selection.rows, own_rows(selection.rows), splits_.front().sample_shape};
-  shard.held = {shard.rows, shard.sample_size(), shuffled(features_, shard.sample_size(), selection.rows)};
+  shard.held = {shard.rows, shard.sample_size(), shuffled(features_, shard.sample_size(), selection)};
+  shard.part = selection.part;
   if (selection.classes.empty() && !selection.numbers) return shard;
   communicator_.agree([&] { require_labels(); });
-  std::vector<double> labels = shuffled(labels_, 1, selection.rows);
+  std::vector<double> labels = shuffled(labels_, 1, selection);
   if (selection.numbers) {
     shard.held.numbers = std::move(labels);
   } else {

@@ -22,7 +22,7 @@ class MemoryData final : public DataSet {
  private:
   void require_labels() const;
   /// This rank's values for the rows that are `selected`, of so many each, as the ranks' shards need them.
-  std::vector<double> shuffled(std::span<const double> values, Index width, Index selected);
+  std::vector<double> shuffled(std::span<const double> values, Index width, const Selection& selected);
 
   std::string name_ = "the table in memory";
   std::span<const double> features_;

@@ -64,16 +64,24 @@ struct RowBlock {
     return std::visit(visit, values);
   }
 
+  /// Adds a row of a block of the same kind. It leaves `rows` to the caller.
+  void append(const RowBlock& from, Index row) {
+    from.visit_row(row, [&]<class T>(std::span<const T> own, Columns places) {
+      auto& all = std::get<std::vector<T>>(values);
+      all.insert(all.end(), own.begin(), own.end());
+      columns.insert(columns.end(), places.begin(), places.end());
+    });
+    if (!from.starts.empty()) starts.push_back(std::ssize(columns));
+    if (!from.labels.empty()) labels.push_back(from.labels[row - from.rows.begin]);
+    if (!from.numbers.empty()) numbers.push_back(from.numbers[row - from.rows.begin]);
+    if (!from.groups.empty()) groups.push_back(from.groups[row - from.rows.begin]);
+  }
+
   RowBlock only(Index row) const {
     RowBlock single{.rows = {row, row + 1}, .width = width};
-    visit_row(row, [&](auto own, Columns places) {
-      single.values = std::vector(own.begin(), own.end());
-      single.columns.assign(places.begin(), places.end());
-    });
-    if (!starts.empty()) single.starts = {0, std::ssize(single.columns)};
-    if (!labels.empty()) single.labels = {labels[row - rows.begin]};
-    if (!numbers.empty()) single.numbers = {numbers[row - rows.begin]};
-    if (!groups.empty()) single.groups = {groups[row - rows.begin]};
+    std::visit([&]<class Values>(const Values& /*kind*/) { single.values = Values(); }, values);
+    if (!starts.empty()) single.starts = {0};
+    single.append(*this, row);
     return single;
   }
 };

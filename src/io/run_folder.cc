@@ -116,7 +116,8 @@ void RunFolder::check_free() const {
 void RunFolder::begin(const std::string& config_text, bool going_on) const {
   // In this order, a kill at any point leaves the earlier run either as it was or gone.
   std::vector<fs::path> earlier = {summary(), result()};
-  if (!going_on) earlier = {checkpoint(), summary(), result(), evaluations()};
+  if (!going_on) earlier = {checkpoint(), summary(), result(), evaluations(), validation()};
+  for (const char* threat : kThreats) earlier.push_back(radii(threat));
   std::error_code error;
   for (const fs::path& file : fs::directory_iterator(path_, error)) {
     const fs::path target = path_ / file.stem().stem();

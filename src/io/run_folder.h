@@ -51,12 +51,19 @@ struct StoredResult {
 /// `interrupted`.
 class RunFolder {
  public:
+  static constexpr const char* kThreats[] = {"penalty", "linf", "l2"};
+
   explicit RunFolder(std::filesystem::path path) : path_(std::move(path)) {}
 
   const std::filesystem::path& path() const { return path_; }
   std::filesystem::path config() const { return path_ / "config.ini"; }
   std::filesystem::path trace() const { return path_ / "trace.csv"; }
   std::filesystem::path evaluations() const { return path_ / "evaluations.csv"; }
+  std::filesystem::path validation() const { return path_ / "validation.csv"; }
+  /// The figures of the last `evaluate --radii` under that threat.
+  std::filesystem::path radii(const std::string& threat) const {
+    return path_ / ("radii-" + threat + ".csv");
+  }
   std::filesystem::path result() const { return path_ / "result.h5"; }
   std::filesystem::path summary() const { return path_ / "summary.json"; }
   std::filesystem::path checkpoint() const { return path_ / "checkpoint.h5"; }

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <memory>
 
+#include "io/holdout.h"
 #include "io/row_stream.h"
 
 namespace cubimax {
@@ -15,6 +16,7 @@ struct Shard {
   double scale = 1;
   RowBlock held;                      ///< All the rows,
   std::unique_ptr<RowStream> stream;  ///< unless this brings them in, and only those that it holds are there.
+  Holdout part;                       ///< It knows each row's number in the file.
 
   Index sample_size() const { return element_count(sample_shape); }
   const RowBlock& block_of(Index row) const { return stream ? stream->block_of(row) : held; }

@@ -31,7 +31,8 @@ Certifier::Certifier(Envelope& envelope, const Draw& draw, double tolerance, std
       draw_(draw),
       effort_(exact_effort(envelope.properties())),
       seed_(seed),
-      conditions_{tolerance, draw.size, envelope.total_rows(), envelope.properties().smooth} {}
+      conditions_{tolerance, draw.size, envelope.total_rows(), envelope.properties().smooth,
+                  envelope.properties().searched} {}
 
 const Gradient& Certifier::measure_gradient(const Vector& x) {
   const ScopedValue stage(envelope_.watch().stage, "Testing the gradient");
@@ -46,7 +47,7 @@ const Gradient& Certifier::measure_gradient(const Vector& x) {
 void Certifier::measure_concavity() {
   const ScopedValue stage(envelope_.watch().stage, "Testing the concavity in y");
   const Properties& problem = envelope_.properties();
-  const InnerBounds inner = problem.quadratic_in_y || problem.closed_form
+  const InnerBounds inner = problem.quadratic_in_y || (problem.closed_form && !problem.searched)
                                 ? InnerBounds{problem.concavity, problem.concavity, problem.concavity > 0}
                                 : envelope_.inner_bounds(draw_, effort_);
   conditions_.max_inner_eigenvalue = 0 - inner.least;
@@ -119,6 +120,8 @@ Conditions certify(Envelope& envelope, const Vector& x, Index samples, double to
           "the gradient at the run's x is not finite, so nothing can be certified. Solve again.");
     }
     certifier.measure_concavity();
+    // Products that hold y still are not those of ∇²Φ.
+    if (envelope.properties().searched) return certifier.conditions();
     certifier.measure_curvature(
         steps.value_or(default_curvature_steps(envelope.size())), [&](const Conditions& c) {
           const bool refined =

@@ -15,6 +15,7 @@ struct Conditions {
   Index samples = 0;
   Index rows = 0;
   bool smooth = true;
+  bool searched = false;  ///< As in Properties. Then y is not known to be at its maximum.
 
   double gradient_norm = std::nan("");
   Index unfinished_ascents = 0;
@@ -40,7 +41,7 @@ struct Conditions {
   }
   /// Whether the inner problems were solved, so that the figures are those of Φ.
   bool has_sound_inner_part() const {
-    return is_concave && unfinished_ascents == 0 && unfinished_solves == 0;
+    return is_concave && !searched && unfinished_ascents == 0 && unfinished_solves == 0;
   }
   /// Whether a direction has been found whose curvature is below −√E.
   bool curves_down() const { return unfinished_solves == 0 && min_eigenvalue + rounding < -border(); }

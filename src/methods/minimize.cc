@@ -7,6 +7,7 @@
 #include "methods/convergence.h"
 #include "methods/iterate_average.h"
 #include "methods/ledger.h"
+#include "methods/search_schedule.h"
 #include "methods/thinning.h"
 #include "parallel/communicator.h"
 
@@ -64,6 +65,7 @@ class Minimizer {
             make_batch_rule(options, {envelope.total_rows(), envelope.size(), envelope.inner_size()})),
         convergence_(options, envelope),
         thinning_(options.thinning),
+        searches_(options),
         average_(options.averaging),
         ledger_(options, envelope.total_rows()),
         x_(std::move(x)),
@@ -104,6 +106,7 @@ class Minimizer {
     archive("batch_rule", *batch_rule_);
     archive("convergence", convergence_);
     archive("thinning", thinning_);
+    archive("search", searches_);
     archive("average", average_);
     archive("guard", guard_);
     archive("ledger", ledger_);
@@ -231,9 +234,12 @@ class Minimizer {
 
   const Gradient& sound_gradient(Index iteration, Index batch) {
     const Draw draw{Purpose::gradient_batch, iteration, batch, thinning_.threshold()};
-    const Gradient& gradient = envelope_.gradient(x_, draw, method_.effort(batch));
+    Effort effort = method_.effort(batch);
+    effort.search = searches_.next(iteration, ledger_.spent());
+    const Gradient& gradient = envelope_.gradient(x_, draw, effort);
     x_is_good_ = guard_.check(gradient);
     thinning_.observe(gradient);
+    searches_.observe(gradient);
     return gradient;
   }
 
@@ -250,7 +256,9 @@ class Minimizer {
                                  .gradient_batch = batch,
                                  .hessian_batch = step.hessian_batch,
                                  .ascent_steps = gradient.ascent_steps,
-                                 .work = work_};
+                                 .work = work_,
+                                 .epochs = ledger_.epochs(),
+                                 .warming_up = searches_.is_warming_up()};
     const ScopedTimer paused = ledger_.pause();
     const ScopedValue off_the_clock(envelope_.watch().is_over, nullptr);
     for (IterationObserver* observer : observers_) observer->notify(record, average_.mean_or(x_));
@@ -277,6 +285,7 @@ class Minimizer {
   std::unique_ptr<BatchRule> batch_rule_;
   ConvergenceTest convergence_;
   Thinning thinning_;
+  SearchSchedule searches_;
   IterateAverage average_;
   DivergenceGuard guard_;
   Ledger ledger_;

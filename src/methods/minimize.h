@@ -24,6 +24,8 @@ struct IterationRecord {
   Index hessian_batch = 0;
   double ascent_steps = 0;
   Work work;
+  double epochs = 0;
+  bool warming_up = false;  ///< The adversary doesn't have its whole reach yet.
 };
 
 class IterationObserver {

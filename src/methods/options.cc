@@ -79,6 +79,7 @@ AscentKind default_ascent(const Choices& choices, const Properties& problem) {
 InnerLimit default_ascent_limit(MethodKind method, AscentKind ascent, const Properties& problem) {
   const bool paper = is_one_of(method, {cubic_exact, cubic_inexact, cubic_stochastic});
   const bool newton = ascent == AscentKind::newton;
+  if (problem.searched) return {};  // `SearchSchedule` chooses.
   if (problem.has_easy_ascent() || (problem.network && problem.y_per_sample))
     return paper || is_one_of(method, {mcn, imcn}) ? InnerLimit{20, 0.03} : InnerLimit{newton ? 2 : 3, 0.1};
   if (ascent == AscentKind::stochastic) return {200, 0};
@@ -130,6 +131,7 @@ SolverOptions default_solver_options(const Choices& choices, const Properties& p
   if (choices.subproblem_steps > 1) options.polishing_steps = choices.subproblem_steps;
   if (problem.has_importance && is_one_of(method, {cubic, adam})) options.thinning = 1;
   if (problem.network && options.batch_rule == BatchRuleKind::variance) options.hessian_every = 32;
+  if (problem.searched && problem.concavity == 0) options.warm_up = 0.2;
   options.set_negligible_gain();
   if (method == adam) options.momentum = 0.9;
   if (method == cubic)

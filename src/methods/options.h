@@ -58,6 +58,7 @@ struct SolverOptions {
   Index hessian_batch = 0;
   Index hessian_every = 1;  ///< The longest gap between Hessian batches. 0 for none at all.
   double thinning = 0;
+  double warm_up = 0;  ///< The share of the budget over which a search's reach grows
   Effort effort;
 
   SubproblemKind subproblem = SubproblemKind::lanczos;

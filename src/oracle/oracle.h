@@ -3,8 +3,10 @@
 #include <memory>
 #include <span>
 
+#include "base/random.h"
 #include "linalg/space.h"
 #include "oracle/properties.h"
+#include "oracle/search.h"
 
 namespace cubimax {
 
@@ -34,6 +36,8 @@ class Block {
   /// After a change of it, call `evaluate`.
   virtual Stack& y() = 0;
   virtual void evaluate() = 0;
+  /// If y is `searched`: moves it from its start to the best that it finds, and evaluates there.
+  virtual Searched search(const Search& /*how*/, const RandomStream& /*starts*/) { return {}; }
 
   /// Each f_i, which is not finite outside f's domain.
   virtual Numbers values() = 0;

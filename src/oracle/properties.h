@@ -22,6 +22,9 @@ struct Properties {
   /// products are those of max f_i, and it gets no call about y. A shared y has a ClosedForm. `concavity` is
   /// then a lower bound.
   bool closed_form = false;
+  /// It has no true closed form: the block `search`es a set on which f need not be concave, and may miss the
+  /// maximum. Its products then hold y still, and no second-order condition can be shown.
+  bool searched = false;
   bool convex = false;            ///< Φ is, so its curvature needs no test.
   bool convex_quadratic = false;  ///< Φ is quadratic too.
 

@@ -51,6 +51,11 @@ Scores Task::score(const Vector& x, Index samples) {
       {"phi", new_envelope()->gradient(x, reported(samples), thorough_effort(oracle().properties())).phi}};
 }
 
+std::vector<Scores> Task::score_radii(const Vector& /*x*/, Index /*samples*/,
+                                      const std::vector<double>& /*radii*/) {
+  throw std::logic_error("a problem without an adversary's radius was asked for radii");
+}
+
 std::unique_ptr<Predictor> ProblemType::make_predictor(const TaskInput& input, const Shard& /*shard*/,
                                                        const Vector& /*x*/) const {
   throw input_error("{}: the {} problem has no classes to predict. Name a run with a model.",
@@ -63,11 +68,29 @@ Classes classes_for(const RunOptions& options, DataSet& data) {
 
 Selection select_rows(const RunOptions& options, const DataSet& data, const std::string& split,
                       const Classes& classes) {
-  const Index rows = data.split(split).rows;
-  const Index wanted = split == "train" ? options.train_samples.value_or(rows) : rows;
-  if (wanted <= rows) return {split, wanted, classes, options.problem->labels_in(options) == Labels::numbers};
-  throw input_error("--train-samples is {}, and {} has {} training rows. Ask for at most that many.", wanted,
-                    data.name(), rows);
+  const bool held = split == "validation";
+  if (held && !options.validation) {
+    throw input_error(
+        "{}: has no rows that the run held out. They need --validation, and the run's own data.",
+        data.name());
+  }
+  const SplitInfo& stored = data.split(held ? "train" : split);
+  Selection all{stored.name, stored.rows, classes, options.problem->labels_in(options) == Labels::numbers};
+  if (stored.name != "train") return all;
+  all.rows = options.train_samples.value_or(stored.rows);
+  if (all.rows > stored.rows) {
+    throw input_error("--train-samples is {}, and {} has {} training rows. Ask for at most that many.",
+                      all.rows, data.name(), stored.rows);
+  }
+  if (!options.validation) return all;
+  all.part = {all.rows, std::llround(*options.validation * static_cast<double>(all.rows)),
+              options.solver.seed, held};
+  if (all.part.held == 0 || all.part.held == all.rows) {
+    throw input_error("--validation {}: holds out {} of the {} training rows. Leave some on both sides.",
+                      *options.validation, all.part.held, all.rows);
+  }
+  all.rows = all.part.rows();
+  return all;
 }
 
 void require_variables(const TaskInput& input, const Vector& x, Index size) {

@@ -71,6 +71,10 @@ class Task {
   /// The figures of x on a stratified sample of the rows, or on all. It leaves the envelope alone.
   /// Collective.
   virtual Scores score(const Vector& x, Index samples);
+  /// The same on all rows, for the many checks of held-out rows. It may be rougher, to be quick.
+  virtual Scores validate(const Vector& x) { return score(x, shard_.total_rows); }
+  /// The figures against an adversary of each of these radii, which ascend. Collective.
+  virtual std::vector<Scores> score_radii(const Vector& x, Index samples, const std::vector<double>& radii);
   /// Empty unless the samples are images that an adversary attacks. Collective.
   virtual Examples examples(const Vector& /*x*/) { return {}; }
   /// Of derivatives that may be wrong: on a few rows that this rank holds, at x0 or else near the start.
@@ -107,7 +111,8 @@ class Predictor {
 /// The classes that a problem takes from its training set: none if it has no labels. Collective.
 Classes classes_for(const RunOptions& options, DataSet& data);
 
-/// All rows of a split, or the first `train_samples` of the training set.
+/// All test rows, or the first `train_samples` of the training set. If the run holds some of those out, they
+/// are the split "validation", and "train" has the others.
 Selection select_rows(const RunOptions& options, const DataSet& data, const std::string& split,
                       const Classes& classes);
 

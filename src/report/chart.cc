@@ -45,6 +45,7 @@ Axis value_axis(const Chart& chart) {
   Extent extent;
   for (const Series& series : chart.series) extent.add(series.values);
   if (extent.low > extent.high) return {0, 1, false};
+  if (chart.from_zero) return {0, extent.high, false};
   const bool wide = extent.low >= 0 && extent.high > 10 * extent.least_positive;
   if (chart.sparse_points && !wide) return {0, extent.high, false};
   return {wide ? std::max(extent.least_positive, 1e-18 * extent.high) : extent.low, extent.high, wide};
@@ -60,6 +61,7 @@ Axis position_axis(const Chart& chart, std::size_t panel) {
       shortest = std::min(shortest, series.positions[panel].back());
     }
   }
+  if (chart.from_zero) return {0, extent.high, false};
   const bool wide =
       chart.sparse_points ? extent.high > 10 * extent.least_positive : extent.high > 20 * shortest;
   return {wide ? extent.least_positive : 0, std::max(extent.high, 0.0), wide};

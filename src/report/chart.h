@@ -23,7 +23,8 @@ struct Chart {
   std::vector<std::string> position_labels;
   std::vector<Series> series;
   bool sparse_points =
-      false;  ///< A few measurements of a ratio: its axis starts at 0, or both are logarithmic.
+      false;               ///< A few measurements of a ratio: its axis starts at 0, or both are logarithmic.
+  bool from_zero = false;  ///< Both axes are linear, and start at 0.
 };
 
 /// Whether some series has finite values at two places on the first panel's axis, and so draws a line.

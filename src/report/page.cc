@@ -9,6 +9,7 @@
 #include "base/text.h"
 #include "report/example_gallery.h"
 #include "report/markup.h"
+#include "report/run_charts.h"
 
 namespace cubimax {
 namespace {
@@ -59,6 +60,8 @@ std::string results(const std::vector<RunRecord>& runs) {
                                  {"seconds", "seconds/solve", 3},
                                  {"Φ", "phi", 6},
                                  {"gradient norm", "gradient_norm", 3},
+                                 {"best iteration", "validation/best_iteration", 12},
+                                 {"held-out Φ", "validation/phi", 4},
                                  {"test Φ", "test/phi", 4},
                                  {"clean accuracy", "test/accuracy", 4},
                                  {"robust accuracy", "test/robust_accuracy", 4},
@@ -184,10 +187,16 @@ std::string scaling(const std::vector<StudyRecord>& studies) {
   return html;
 }
 
+std::string radius_figures(const std::vector<RunRecord>& runs) {
+  std::string html;
+  for (const Chart& chart : radius_charts(runs)) html += draw_chart(chart);
+  return html.empty() ? "" : R"(<div class="scaling">)" + html + "</div>";
+}
+
 std::string run_sections(const std::vector<RunRecord>& runs, const std::vector<Chart>& charts) {
   if (runs.empty()) return "";
-  return section("Results", results(runs)) + chart_sections(runs, charts) +
-         section("Where the time went", time_split(runs)) +
+  return section("Results", results(runs)) + section("Against the adversary's radius", radius_figures(runs)) +
+         chart_sections(runs, charts) + section("Where the time went", time_split(runs)) +
          section("Examples before and after the attack", galleries(runs)) + options(runs);
 }
 

@@ -15,6 +15,7 @@ struct Quantity {
   const char* label;
   const char* column;
   bool evaluated;
+  bool held_out = false;
 };
 
 constexpr Quantity kQuantities[] = {
@@ -26,6 +27,12 @@ constexpr Quantity kQuantities[] = {
     {"mean-loss", "Mean loss", "loss", "mean_loss", true},
     {"worst-group-loss", "Mean loss of the worst group", "loss", "worst_group_loss", true},
     {"tail-loss", "Mean loss of the worst tenth of the rows", "loss", "tail_loss", true},
+    {"held-out-phi", "Φ on the held-out rows, whose lowest point is the result", "held-out Φ", "phi", false,
+     true},
+    {"held-out-robust-accuracy", "Robust accuracy on the held-out rows, under a short attack",
+     "accuracy under attack", "robust_accuracy", false, true},
+    {"held-out-accuracy", "Clean accuracy on the held-out rows", "accuracy", "accuracy", false, true},
+    {"held-out-auc", "AUC on the held-out rows", "AUC", "auc", false, true},
     {"phi", "Φ, as each gradient batch estimates it", "Φ", "phi", false},
     {"gradient-norm", "Gradient norm on each batch", "gradient norm", "gradient_norm", false},
     {"eta", "η, or the step size", "η", "eta", false},
@@ -59,7 +66,9 @@ Chart chart_of(const Quantity& quantity, const std::vector<RunRecord>& runs) {
   Chart chart{quantity.id, quantity.title, quantity.label, {"iterations", "oracle calls", "seconds"}};
   for (std::size_t i = 0; i < runs.size(); ++i) {
     const RunRecord& run = runs[i];
-    if (quantity.evaluated && run.evaluations.empty()) {
+    if (quantity.held_out) {
+      add_series(run.validation, quantity.column, run.name, i, chart);
+    } else if (quantity.evaluated && run.evaluations.empty()) {
       add_series(final_evaluation(run, quantity.column), quantity.column, run.name, i, chart);
     } else {
       add_series(quantity.evaluated ? run.evaluations : run.trace, quantity.column, run.name, i, chart);
@@ -111,6 +120,32 @@ std::vector<Chart> charts_of(const std::vector<RunRecord>& runs) {
   }
   add_gap_chart(runs, charts);
   charts.insert(charts.end(), dots.begin(), dots.end());
+  return charts;
+}
+
+std::vector<Chart> radius_charts(const std::vector<RunRecord>& runs) {
+  std::vector<Chart> charts = {
+      {"penalty",
+       "Bound on the mean loss in a Wasserstein ball, if each ascent found its maximum",
+       "loss",
+       {"root mean square distance"}},
+      {"linf", "Robust accuracy in an L∞ ball", "accuracy under attack", {"radius"}},
+      {"l2", "Robust accuracy in an L2 ball", "accuracy under attack", {"radius"}}};
+  for (Chart& chart : charts) {
+    const char* column = chart.id == "penalty" ? "wasserstein_bound" : "robust_accuracy";
+    for (std::size_t i = 0; i < runs.size(); ++i) {
+      const NumberTable& table = runs[i].radii.at(chart.id);
+      if (!table.contains(column) || table.at(column).empty()) continue;
+      chart.series.push_back({runs[i].name,
+                              i,
+                              table.at(column),
+                              {table.at("radius")},
+                              std::vector<bool>(table.at(column).size())});
+    }
+    chart.id = "radii-" + chart.id;
+    chart.from_zero = true;
+  }
+  std::erase_if(charts, [](const Chart& chart) { return chart.series.empty(); });
   return charts;
 }
 

@@ -16,8 +16,11 @@ RunRecord read_record(const RunFolder& folder) {
   for (const IniEntry& entry : read_ini(folder.config())) run.options[entry.name] = entry.value;
   run.trace = read_number_table(
       folder.trace(), {"iteration", "seconds", "gradient_samples", "hvp_samples", "phi", "gradient_norm"});
-  run.evaluations = read_number_table(folder.evaluations(),
-                                      {"iteration", "seconds", "gradient_samples", "hvp_samples", "phi"});
+  const std::vector<std::string> logged = {"iteration", "seconds", "gradient_samples", "hvp_samples", "phi"};
+  run.evaluations = read_number_table(folder.evaluations(), logged);
+  run.validation = read_number_table(folder.validation(), logged);
+  for (const char* threat : RunFolder::kThreats)
+    run.radii[threat] = read_number_table(folder.radii(threat), {"radius"});
   if (fs::exists(folder.result())) run.result = folder.read_result();
   if (const std::optional<StoredSummary> summary = folder.read_summary()) {
     run.status = summary->text("status");

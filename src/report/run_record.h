@@ -13,6 +13,8 @@ struct RunRecord {
   std::map<std::string, std::string> options;
   NumberTable trace;
   NumberTable evaluations;
+  NumberTable validation;
+  std::map<std::string, NumberTable> radii;  ///< By threat
   std::string status = "unfinished";
   std::string failure;  ///< The reason, if the run failed
   /// The summary's numbers, under keys such as "phi" and "seconds/solve". Until then, a few from the trace.

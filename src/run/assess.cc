@@ -33,6 +33,15 @@ Scores evaluate(const FinishedRun& run, Index samples) {
   return samples > 0 ? task->score(run.x, samples) : Scores();
 }
 
+std::vector<Scores> evaluate(const FinishedRun& run, Index samples, const std::vector<double>& radii) {
+  const FlushDenormals flush;
+  const std::unique_ptr<Task> task = run.make_task();
+  const ScopedValue stage(run.communicator.watch().stage, "Evaluating at each radius");
+  std::vector<Scores> figures = task->score_radii(run.x, samples, radii);
+  for (std::size_t k = 0; k < radii.size(); ++k) figures[k]["radius"] = radii[k];
+  return figures;
+}
+
 Conditions certify(const FinishedRun& run, const CertifyRequest& request) {
   return certify_task(run.communicator, *run.make_task(), run.options.solver, run.x, request);
 }

@@ -10,6 +10,9 @@ namespace cubimax {
 
 /// The figures on a stratified sample of the run's rows, or on all.
 Scores evaluate(const FinishedRun& run, Index samples);
+/// The same for each of several radii of the adversary, which ascend. Each has its `radius` among its
+/// figures.
+std::vector<Scores> evaluate(const FinishedRun& run, Index samples, const std::vector<double>& radii);
 
 struct CertifyRequest {
   std::optional<Index> samples;     ///< By default all rows

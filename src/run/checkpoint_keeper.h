@@ -10,14 +10,16 @@ namespace cubimax {
 /// Writes checkpoint.h5 by the wall clock, and stops the run when any rank is asked to.
 class CheckpointKeeper final : public Keeper {
  public:
-  /// `sync` makes the rest of the folder durable.
+  /// `sync` makes the rest of the folder durable. `validation` may be null.
   CheckpointKeeper(const Communicator& communicator, RunSummary& summary, std::string facts,
-                   const State* start, DistributedEnvelope& envelope, std::function<void()> sync)
+                   const State* start, DistributedEnvelope& envelope, Validation* validation,
+                   std::function<void()> sync)
       : communicator_(communicator),
         summary_(summary),
         facts_(std::move(facts)),
         start_(start),
         envelope_(envelope),
+        validation_(validation),
         sync_(std::move(sync)) {}
 
   const State* start() const override { return start_; }
@@ -27,6 +29,7 @@ class CheckpointKeeper final : public Keeper {
   void complete(const Archive& archive) override {
     archive("envelope", envelope_);
     archive("seconds", summary_.seconds);
+    if (validation_ != nullptr) archive("validation", *validation_);
   }
 
   void keep(const State& state) override {
@@ -43,6 +46,7 @@ class CheckpointKeeper final : public Keeper {
   std::string facts_;
   const State* start_;
   DistributedEnvelope& envelope_;
+  Validation* validation_;
   std::function<void()> sync_;
   Stopwatch since_last_;
 };

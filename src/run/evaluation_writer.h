@@ -2,9 +2,7 @@
 
 #include <functional>
 
-#include "io/line_writer.h"
-#include "methods/minimize.h"
-#include "problems/task.h"
+#include "run/figure_log.h"
 
 namespace cubimax {
 
@@ -23,17 +21,10 @@ class EvaluationWriter final : public IterationObserver {
   void sync() const { file_.sync(); }
 
  private:
-  /// Returns whether an interval has ended since the last call.
-  bool passes_mark();
-  void write(const Vector& x);
-
-  LineWriter file_;
+  FigureLog file_;
   Interval interval_;
   std::function<Scores(const Vector&)> score_;
   IterationRecord last_;
-  Index written_iteration_;
-  bool has_header_;
-  double next_ = 0;
 };
 
 }  // namespace cubimax

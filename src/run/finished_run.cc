@@ -22,16 +22,19 @@ void drop_missing_paths(const Hdf5File& file, ArrayPaths& paths) {
   }
 }
 
-/// The limit on training rows belongs to the run's own data, as do paths that another file lacks.
+/// The limit on training rows and the held-out rows belong to the run's own data, as do paths that another
+/// file lacks.
 void choose_data(const RowsRequest& rows, RunOptions& options) {
   std::error_code ignored;
   if (rows.table != nullptr) {
     options.train_samples.reset();
+    options.validation.reset();
   } else if (rows.path.empty() && !std::filesystem::exists(options.data, ignored)) {
     throw input_error("{}: the run's data set is no longer there. Give its place with --data.", options.data);
   } else if (!rows.path.empty() && !std::filesystem::equivalent(rows.path, options.data, ignored)) {
     options.data = rows.path;
     options.train_samples.reset();
+    options.validation.reset();
     drop_missing_paths(Hdf5File::open(rows.path), options.reading.paths);
   }
 }
@@ -68,6 +71,7 @@ FinishedRun::FinishedRun(Communicator& ranks, const Catalog& catalog, const Trai
     options.reading.memory = std::min(options.reading.memory.value_or(most_memory), most_memory);
     choose_data(rows, options);
     apply_settings(rows.reading, options);
+    change_settings(rows.adversary, options);
     kernels = simd_kernels();
   });
 
@@ -81,7 +85,7 @@ FinishedRun::FinishedRun(Communicator& ranks, const Catalog& catalog, const Trai
   const std::string split = !rows.split.empty() ? rows.split : data->has_split("test") ? "test" : "train";
   communicator.agree([&] {
     selection = select_rows(options, *data, split, stored.classes);
-    const std::vector<Index>& shape = data->split(split).sample_shape;
+    const std::vector<Index>& shape = data->split(selection.split).sample_shape;
     if (with_channels(shape) == with_channels(stored.sample_shape)) return;
     throw input_error("{}: has rows of shape [{}], and {} was trained on [{}]. Give data of that shape.",
                       data->name(), join(shape, ", "), trained.name, join(stored.sample_shape, ", "));

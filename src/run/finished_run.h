@@ -16,10 +16,11 @@ Trained read_trained(const Catalog& catalog, const std::string& folder);
 
 /// The rows to try a result on.
 struct RowsRequest {
-  std::string path;              ///< Empty for the run's own data,
-  DataSet* table = nullptr;      ///< unless this stands in.
-  std::string split;             ///< Empty for "test" if there is one, else "train"
-  std::vector<Setting> reading;  ///< They win over the run's.
+  std::string path;                ///< Empty for the run's own data,
+  DataSet* table = nullptr;        ///< unless this stands in.
+  std::string split;               ///< Empty for "test" if there is one, else "train"
+  std::vector<Setting> reading;    ///< They win over the run's,
+  std::vector<Setting> adversary;  ///< and so do these.
 };
 
 /// A result, and a split of a data set whose rows fit it. Collective, with agreed errors.

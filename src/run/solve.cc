@@ -20,6 +20,10 @@ namespace {
 /// By default the summary's Φ and gradient norm rest on at most this many rows, unless the run converged.
 constexpr Index kFinalSamples = 10000;
 
+/// The kinds of an Aside.
+constexpr int kOnTestRows = 0;
+constexpr int kOnHeldOutRows = 1;
+
 std::string remedy(const RunSummary& summary) {
   const SolverOptions& options = summary.options.solver;
   std::string text = options.method == MethodKind::cn ? "a larger --damping" : "a smaller --eta";
@@ -73,7 +77,8 @@ class Run {
 
   /// Ends with the result on disk.
   void minimize() {
-    const Aside score = [&](const Vector& x) {
+    const Aside score = [&](int kind, const Vector& x) {
+      if (kind == kOnHeldOutRows) return held_out_->validate(x);
       return scored_task().score(x, summary_.options.evaluate_samples.value_or(kAllRows));
     };
     communicator_.agree([&] {
@@ -184,7 +189,12 @@ class Run {
       test = select_rows(options, data, "test", open.train.classes);
     const Index train_bytes = data.shard_bytes(open.train);
     const Index for_test = test ? test_share(open.memory, train_bytes, data.shard_bytes(*test)) : 0;
-    summary_.streamed = train_bytes > open.memory - for_test;
+    std::optional<Selection> held;
+    if (options.validation) held = select_rows(options, data, "validation", open.train.classes);
+    const Index for_held =
+        held ? test_share(open.memory - for_test, train_bytes, data.shard_bytes(*held)) : 0;
+    const Index for_train = open.memory - for_test - for_held;
+    summary_.streamed = train_bytes > for_train;
     communicator_.agree([&] {
       if (!summary_.streamed || !options.reproducible) return;
       throw input_error(
@@ -193,7 +203,8 @@ class Run {
           format_size(round_size_up(train_bytes)));
     });
     if (summary_.streamed) options.reading.memory = open.memory;  // The batches depend on it.
-    train_ = open.make_task(communicator_, open.train, open.memory - for_test);
+    train_ = open.make_task(communicator_, open.train, for_train);
+    if (held) held_out_ = open.make_task(communicator_, *held, for_held);
     if (test) test_ = open.make_task(communicator_, *test, for_test);
   }
 
@@ -232,30 +243,38 @@ class Run {
     const IterationRecord progress = take_over();
     std::optional<TraceWriter> trace;
     if (has_folder()) trace.emplace(folder().trace(), progress.iteration, seconds.io);
-    observer_.begin(options, setup_);
-
     RunClock clock(summary_, communicator_, train_->shard().stream.get());
-    std::vector<IterationObserver*> observers = {&clock, &observer_};
-    if (trace) observers.insert(observers.begin(), &*trace);
-    std::optional<EvaluationWriter> evaluations;
-    const auto timed_score = [&](const Vector& x) {
-      const ScopedValue stage(envelope.watch().stage, "Evaluating");
+    const auto timed_score = [&](int kind, const Vector& x) {
+      const ScopedValue stage(envelope.watch().stage,
+                              kind == kOnTestRows ? "Evaluating" : "Checking the held-out rows");
       const ScopedTimer timer(seconds.evaluation);
-      Scores scores = score(x);
+      Scores scores = score(kind, x);
       clock.skip();
       return scores;
     };
+    if (held_out_) start_validation(std::bind_front(timed_score, kOnHeldOutRows), progress);
+    observer_.begin(options, setup_);
+
+    std::vector<IterationObserver*> observers = {&clock};
+    if (trace) observers.insert(observers.begin(), &*trace);
+    if (validation_) observers.push_back(validation_.get());
+    observers.push_back(&observer_);
+    std::optional<EvaluationWriter> evaluations;
     if (options.evaluate_every) {
-      observers.push_back(&evaluations.emplace(folder().evaluations(), *options.evaluate_every, timed_score,
-                                               progress, seconds.io));
+      observers.push_back(&evaluations.emplace(folder().evaluations(), *options.evaluate_every,
+                                               std::bind_front(timed_score, kOnTestRows), progress,
+                                               seconds.io));
     }
-    CheckpointKeeper keeper(communicator_, summary_, facts_, history_->state(), train_->envelope(), [&] {
-      trace->sync();
-      if (evaluations) evaluations->sync();
-    });
+    CheckpointKeeper keeper(communicator_, summary_, facts_, history_->state(), train_->envelope(),
+                            validation_.get(), [&] {
+                              trace->sync();
+                              if (validation_) validation_->sync();
+                              if (evaluations) evaluations->sync();
+                            });
 
     const ScopedValue stage(envelope.watch().stage, "In a long iteration, this pass over the samples");
     if (evaluations) evaluations->begin(x_);
+    if (validation_ && progress.iteration == 0) validation_->catch_up(x_);
     summary_.outcome =
         cubimax::minimize(options.solver, envelope, *method, x_, observers, has_folder() ? &keeper : nullptr);
     has_outcome_ = true;
@@ -264,10 +283,27 @@ class Run {
     seconds.solve = summary_.outcome.seconds;
     seconds.compute = envelope.work().compute_seconds;
     if (summary_.outcome.error) std::rethrow_exception(summary_.outcome.error);
-    if (!evaluations || !is_evaluated()) return;
+    if ((!evaluations && !validation_) || !is_evaluated()) return;
     write_result();
-    if (!evaluations->finish(x_) && summary_.outcome.status != Status::failed)
+    const bool finished = !evaluations || evaluations->finish(x_);
+    if (summary_.outcome.status == Status::failed) return;
+    if (!finished || (validation_ && !validation_->catch_up(x_))) {
       summary_.outcome.status = Status::interrupted;
+    } else if (validation_) {
+      validation_->choose(summary_.outcome);
+      summary_.held_out = validation_->found();
+      x_ = summary_.outcome.x;
+    }
+  }
+
+  void start_validation(std::function<Scores(const Vector&)> score, const IterationRecord& progress) {
+    std::unique_ptr<FigureLog> log;
+    if (has_folder())
+      log = std::make_unique<FigureLog>(folder().validation(), progress.iteration, summary_.seconds.io);
+    validation_ = std::make_unique<Validation>(summary_.options, held_out_->shard().total_rows,
+                                               std::move(score), progress, std::move(log));
+    if (const State* state = history_->state()) Archive::loading_from (*state)("validation", *validation_);
+    setup_.held_out = &validation_->found();
   }
 
   void evaluate_on_training_rows() {
@@ -296,6 +332,8 @@ class Run {
   RunSetup setup_;
   std::unique_ptr<Task> train_;
   std::unique_ptr<Task> test_;
+  std::unique_ptr<Task> held_out_;
+  std::unique_ptr<Validation> validation_;  ///< On rank 0
   std::unique_ptr<RunHistory> history_;
   std::shared_ptr<SharedMetric> metric_;
   std::string facts_;

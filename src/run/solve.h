@@ -15,6 +15,7 @@ struct RunSetup {
   std::string instruction_set;
   std::optional<Index> resumed_after;  ///< The checkpoint's iteration
   const BlockPlan* plan = nullptr;     ///< Of rank 0's training rows, if they are streamed.
+  const HeldOut* held_out = nullptr;   ///< With --validation. It is kept up to date until `evaluating`.
 };
 
 /// Hears of a run's progress, on rank 0.

@@ -127,6 +127,11 @@ std::string to_json(const RunSummary& summary) {
                            {"iterations", timing->iterations},
                            {"oracle_calls", timing->oracle_calls}});
   }
+  if (const std::optional<HeldOut>& held = summary.held_out) {
+    json["validation"] = {
+        {"rows", held->rows}, {"checks", held->checks}, {"best_iteration", held->best_iteration}};
+    json["validation"].update(Json(held->best));
+  }
   if (outcome.finding && outcome.status != Status::converged) {
     json["last_test"] = {{"verdict", verdict_name(outcome.finding->verdict())},
                          {"explanation", explanation_of(*outcome.finding)}};
@@ -136,6 +141,12 @@ std::string to_json(const RunSummary& summary) {
 }
 
 std::string to_json(const Scores& scores) { return text_of(scores); }
+
+std::string to_json(const Scores& scores, const std::vector<Scores>& radii) {
+  Json json = scores;
+  json["radii"] = radii;
+  return text_of(json);
+}
 
 std::string to_json(const Conditions& certificate, std::optional<double> lipschitz_phi) {
   Json json = {{"verdict", verdict_name(certificate.verdict())},

@@ -6,6 +6,7 @@
 #include "methods/certificate.h"
 #include "methods/minimize.h"
 #include "run/finished_run.h"
+#include "run/validation.h"
 
 namespace cubimax {
 
@@ -51,6 +52,7 @@ struct RunSummary {
   bool streamed = false;
   Gradient final{.phi = std::nan(""), .norm = std::nan("")};  ///< At the outcome's x.
   Scores test;
+  std::optional<HeldOut> held_out;  ///< If they have chosen the outcome's x
   Seconds seconds;
   std::optional<Timing> timing;  ///< After the warm-up of --timing
   bool oversubscribed = false;
@@ -68,6 +70,8 @@ const char* status_name(Status status);
 /// The text of summary.json. A number that isn't finite becomes null.
 std::string to_json(const RunSummary& summary);
 std::string to_json(const Scores& scores);
+/// With a list of the figures at each radius.
+std::string to_json(const Scores& scores, const std::vector<Scores>& radii);
 std::string to_json(const Conditions& certificate, std::optional<double> lipschitz_phi);
 
 }  // namespace cubimax

@@ -11,6 +11,7 @@ std::string open_question(const Conditions& c) {
     return fmt::format("The time ran out after {} of Lanczos. More --max-seconds would settle it.",
                        counted(c.steps, "step"));
   }
+  if (c.searched) return "The gradient vanishes at the points that the attack found.";
   if (c.unfinished_ascents > 0) {
     return fmt::format(
         "The ascent did not reach the maximum in y for {} of {} samples, so the figures may not be those of "
@@ -49,9 +50,8 @@ std::string meaning(const Conditions& c) {
           "local minimax point don't apply.",
           c.max_inner_eigenvalue);
     case Verdict::not_stationary:
-      return fmt::format(
-          "The gradient norm {:.3g} is above the tolerance {:.3g}, so a step in x can still lower Φ.",
-          c.gradient_norm, c.tolerance);
+      return fmt::format("The gradient norm {:.3g} is above the tolerance {:.3g}{}.", c.gradient_norm,
+                         c.tolerance, c.searched ? "" : ", so a step in x can still lower Φ");
     case Verdict::saddle:
       return fmt::format(
           "The gradient vanishes, but Φ curves down ({:.3g}) along some direction: this is a saddle, "
@@ -83,13 +83,19 @@ std::string explanation_of(const Conditions& c) {
     text += fmt::format(" This rests on a sample of {} of the {} rows, and may not hold on all.", c.samples,
                         c.rows);
   }
+  if (c.searched) {
+    text +=
+        " The paper's theory doesn't hold for an adversary in a ball or with --clip: the attack may miss the "
+        "worst input, the gradient is that of the loss where it ended, and Φ's curvature is not measured. "
+        "Judge the run with `evaluate`.";
+  }
   if (c.weakly_bound > 0) {
     text += fmt::format(
         " For {} of {} samples a bound on y is only weakly active: y lies on it, but f doesn't press y "
         "against it. Φ may lack a second derivative there.",
         c.weakly_bound, c.samples);
   }
-  if (!c.smooth) {
+  if (!c.smooth && !c.searched) {
     text +=
         " The network is not smooth (ReLU or max-pooling), so derivatives describe only the piece that the "
         "point lies on.";

@@ -16,7 +16,8 @@ def test_a_stored_run_opens_and_repeats(stored):
     old = Run(stored.name)
     assert old.summary["status"] in cubimax("info", stored.name).stdout
     expected = old.summary["test"] or {"phi": old.summary["phi"]}
-    assert json.loads(cubimax("evaluate", stored.name).stdout) == pytest.approx(expected, rel=1e-5)
+    figures = json.loads(cubimax("evaluate", stored.name).stdout)
+    assert {key: figures[key] for key in expected} == pytest.approx(expected, rel=1e-5)
     certificate = json.loads(cubimax("certify", stored.name).stdout)
     assert certificate["gradient_norm"] == pytest.approx(old.summary["gradient_norm"], rel=1e-3)
     cubimax("report", stored.name, "--output", "report.html")

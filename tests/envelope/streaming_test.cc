@@ -104,7 +104,7 @@ TEST(DistributedStreaming, LargeAndReportedBatchesOfOwnYsAreThoseInMemory) {
   AdversarialSetup setup({Model::mlp, {6}, Activation::softplus, {5}, 3},
                          {.rows = 1201, .communicator = Communicator::world()});
   const Shard twin = streamed_twin(setup.shard, 0.3);
-  const AdversarialOracle problem(setup.network, twin, 2);
+  const AdversarialOracle problem(setup.network, twin, {});
   PerSampleEnvelope streamed(setup.communicator, sampler_for(setup.communicator, twin), 0, problem, 1 << 20);
   expect_same_sums(setup.envelope, streamed, setup.x, exact_draws(1201), 1e-4);
 }

@@ -138,8 +138,8 @@ TEST(Attack, IsFortyStepsOnEachSample) {
     double total = 0;
     Point x;
     setup.problem.prepare(span_of(setup.x), x);
-    for (const auto& attacked : setup.problem.attack(*setup.problem.make_block(), x, rows))
-      total += attacked.value;
+    for (const Index& row : rows)
+      total += setup.problem.attack(*setup.problem.make_block(), x, {&row, 1}, {}).front().value;
     EXPECT_NEAR(total, expected, 1e-4);
   }
 }

@@ -112,7 +112,7 @@ struct AdversarialSetup {
         kernels(simd_kernels()),
         network(spec, *kernels),
         shard(random_shard(communicator, choices.rows, spec.sample_shape, spec.classes)),
-        problem(network, shard, choices.penalty),
+        problem(network, shard, {.penalty = choices.penalty}),
         envelope(communicator, sampler_for(communicator, choices.rows), choices.l2, problem,
                  choices.cache_bytes),
         x((choices.weight_scale * to_vector(network.initial_parameters(3))).cast<float>().cast<double>()) {}

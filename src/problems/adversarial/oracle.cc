@@ -3,7 +3,9 @@
 #include <cmath>
 #include <utility>
 
-#include "models/pass.h"
+#include "base/error.h"
+#include "inner/effort.h"
+#include "problems/adversarial/attack.h"
 
 namespace cubimax {
 namespace {
@@ -36,11 +38,17 @@ class AdversarialOracle::Samples final : public Block {
       : oracle_(oracle), scratch_(std::move(scratch)), pass_(oracle.network_, scratch_->layers) {}
 
   std::unique_ptr<Block> sibling() const override { return std::make_unique<Samples>(oracle_, scratch_); }
-  Index bytes() const override { return pass_.bytes() + 2 * space_.stack_bytes(); }
+  Index bytes() const override {
+    return pass_.bytes() + (oracle_.properties_.searched ? 8 : 2) * space_.stack_bytes();
+  }
 
   void load(const Point& x, Rows rows, const Stack* start) override {
     x_ = x.packed.data();
     space_ = Space(space_.size(), std::ssize(rows), oracle_.lanes());
+    rows_ = rows;
+    if (oracle_.shard_.stream) {
+      for (const Index row : rows) oracle_.require_within_clip(row, features_);
+    }
     pass_.load(oracle_.shard_, rows);
     clean_ = y();
     if (start != nullptr) y() = *start;
@@ -50,18 +58,18 @@ class AdversarialOracle::Samples final : public Block {
 
   void evaluate() override {
     pass_.forward(x_);
-    backward_done_ = false;
-    scratch_->begun = {};
-    space_.combine(space_.all(1), y(), space_.all(-1), clean_, displacement_);
+    note_move();
   }
 
-  Numbers values() override { return losses() - oracle_.penalty_ * space_.dot(displacement_, displacement_); }
+  Numbers values() override {
+    return losses() - oracle_.threat_.price() * space_.dot(displacement_, displacement_);
+  }
 
   /// The probability of a wrong class, which bounds the loss's gradient in the logits.
   Numbers importance() override { return -(-losses()).expm1(); }
 
   void gradient_y(Stack& out) override {
-    space_.scale(space_.all(-2 * oracle_.penalty_), displacement_, out);
+    space_.scale(space_.all(-2 * oracle_.threat_.price()), displacement_, out);
     differentiated().add_input_gradient(out.narrow);
   }
 
@@ -74,7 +82,7 @@ class AdversarialOracle::Samples final : public Block {
   void product_22(const Stack& u, Stack& out) override {
     out.narrow.resize(y().narrow.size());
     scratch_->spare.run(differentiated(), nullptr, &u.narrow, &out.narrow);
-    space_.add(space_.all(-2 * oracle_.penalty_), u, out);
+    space_.add(space_.all(-2 * oracle_.threat_.price()), u, out);
   }
 
   void take(const Terms& terms, const Numbers& factors) override {
@@ -84,12 +92,13 @@ class AdversarialOracle::Samples final : public Block {
     scratch.taken = 0;
     if (terms.gradient) differentiated().weight_gradient(weights, scratch.terms[scratch.taken++]);
     if (terms.u == nullptr) return;
+    const Tile* u = oracle_.properties_.searched ? nullptr : &terms.u->narrow;
     if (std::exchange(scratch.begun, {}) == std::pair<const Block*, const Point*>(this, terms.v)) {
       scratch.spare.run(differentiated(), nullptr, &terms.u->narrow, nullptr);
       scratch.product.add(scratch.spare);
     } else {
-      scratch.product.run(differentiated(), terms.v != nullptr ? terms.v->packed.data() : nullptr,
-                          &terms.u->narrow, nullptr);
+      scratch.product.run(differentiated(), terms.v != nullptr ? terms.v->packed.data() : nullptr, u,
+                          nullptr);
     }
     scratch.product.weight_part(pass_, weights, scratch.terms[scratch.taken],
                                 scratch.terms[scratch.taken + 1]);
@@ -109,19 +118,85 @@ class AdversarialOracle::Samples final : public Block {
     }
   }
 
-  const Space& space() const { return space_; }
+  Searched search(const Search& how, const RandomStream& starts) override {
+    const Threat& threat = oracle_.threat_;
+    const double radius = how.reach * threat.radius.value_or(0);
+    Attack& attack = begin_attack();
+    Searched found{how.steps + how.checking_steps};
+    if (how.steps > 0) {
+      attack.climb({how.steps, radius, &starts});
+    } else {
+      found.steps = threat.is_ball() ? threat.steps : kPolishingAscent.steps;
+      attack.climb({found.steps, radius});
+    }
+    if (how.checking_steps > 0) {
+      const Numbers first = attack.values();
+      attack.climb({how.checking_steps, radius});
+      found.missed = attack.values() - first;
+    }
+    attack.end_at_best();
+    note_move();
+    return found;
+  }
 
-  /// The first largest logit.
-  Index predicted_class(Index lane) const {
-    Index best = 0;
-    FloatMatrix::Map(pass_.logits().data(), oracle_.network_.classes(), oracle_.lanes()->lanes())
-        .col(lane)
-        .maxCoeff(&best);
-    return best;
+  std::vector<Attacked> face(const Trial& trial) {
+    Attack& attack = begin_attack();
+    attack.visit_clean();
+    std::vector<Index> clean_classes(rows_.size());
+    for (Index lane = 0; lane < space_.systems(); ++lane) clean_classes[lane] = attack.predicted_class(lane);
+    std::vector<Attacked> results;
+    const Threat& threat = oracle_.threat_;
+    for (const double radius : trial.radii.empty() ? std::vector{threat.radius.value_or(0)} : trial.radii) {
+      const Mask settled = climb_for(trial, radius);
+      attack.end_at_best();
+      const Numbers squares = attack.squared_distances();
+      for (Index lane = 0; lane < space_.systems(); ++lane) {
+        const Index predicted = attack.predicted_class(lane);
+        // In a ball every input counts. Under the penalty only the one that the adversary would pay for does.
+        const bool fooled =
+            threat.is_ball() ? attack.fooled()[lane] : predicted != oracle_.shard_.label(rows_[lane]);
+        results.push_back(
+            {attack.values()[lane], clean_classes[lane], predicted, fooled, squares[lane], settled[lane]});
+        for (Index i = 0; trial.inputs != nullptr && i < space_.size(); ++i)
+          trial.inputs->push_back(y().narrow[i * oracle_.lanes()->lanes() + lane]);
+      }
+    }
+    return results;
   }
 
  private:
   Numbers losses() const { return Eigen::ArrayXf::Map(pass_.loss().data(), space_.systems()).cast<double>(); }
+
+  /// After the pass has run at a new y.
+  void note_move() {
+    backward_done_ = false;
+    scratch_->begun = {};
+    space_.combine(space_.all(1), y(), space_.all(-1), clean_, displacement_);
+  }
+
+  Attack& begin_attack() {
+    attack_.begin(x_, oracle_.shard_, rows_);
+    return attack_;
+  }
+
+  /// Returns the samples whose ascent has `settled`.
+  Mask climb_for(const Trial& trial, double radius) {
+    constexpr Index kBriefSteps = 8;
+    constexpr double kSettledGain = 1e-3;
+    const Threat& threat = oracle_.threat_;
+    trial.poll();
+    if (!threat.is_ball() && !trial.brief) return attack_.climb_as_published() <= kSettledGain;
+    if (threat.is_ball() && radius == 0) return space_.every();
+    // The first climb raises the loss from the sample. Each further one starts at random, and aims at one
+    // class.
+    attack_.climb({trial.brief ? kBriefSteps : threat.steps, radius});
+    for (Index k = 1; k < threat.restarts && !trial.brief; ++k) {
+      trial.poll();
+      const RandomStream start{trial.seed, Purpose::attack_start, -k};
+      attack_.climb({threat.steps, radius, &start, k});
+    }
+    return space_.every();
+  }
 
   Pass& differentiated() {
     if (!std::exchange(backward_done_, true)) pass_.backward();
@@ -135,23 +210,28 @@ class AdversarialOracle::Samples final : public Block {
   Pass pass_;
   Stack clean_;
   Stack displacement_;
+  Rows rows_;
+  std::vector<float> features_;
+  Attack attack_{oracle_.threat_, oracle_.network_, pass_, space_, clean_};
   bool backward_done_ = false;
 };
 
-Properties AdversarialOracle::describe(double penalty, bool smooth) {
+Properties AdversarialOracle::describe(const Threat& threat, bool smooth) {
   // No λ makes every sample concave.
   return {.y_per_sample = true,
-          .smooth = smooth,
+          .smooth = smooth && !threat.is_confined(),
           .concave = false,
-          .concavity = 2 * penalty,
+          .concavity = 2 * threat.price(),
+          .closed_form = threat.is_confined(),
+          .searched = threat.is_confined(),
           .network = true,
           .has_importance = true,
           .unit = 1,
           .precision = std::numeric_limits<float>::epsilon()};
 }
 
-AdversarialOracle::AdversarialOracle(const Network& network, const Shard& shard, double penalty)
-    : Oracle(describe(penalty, network.is_smooth())), network_(network), shard_(shard), penalty_(penalty) {
+AdversarialOracle::AdversarialOracle(const Network& network, const Shard& shard, const Threat& threat)
+    : Oracle(describe(threat, network.is_smooth())), network_(network), shard_(shard), threat_(threat) {
   properties_.x_size = network.parameters();
   properties_.y_size = network.inputs();
   properties_.block_size = network.kernels().lanes();
@@ -163,32 +243,27 @@ std::unique_ptr<Block> AdversarialOracle::make_block() const {
 
 Stack AdversarialOracle::zero_sum() const { return {Tile(kMostTerms * properties_.x_size)}; }
 
+void AdversarialOracle::require_within_clip(Index row, std::vector<float>& features) const {
+  if (!threat_.clip) return;
+  const auto [low, high] = *threat_.clip;
+  features.resize(shard_.sample_size());
+  shard_.copy_row(row, features.data());
+  const auto values = Eigen::ArrayXf::Map(features.data(), std::ssize(features));
+  for (const float value : {values.minCoeff(), values.maxCoeff()}) {
+    const double rounding = 4 * properties_.precision * std::abs(value);
+    if (value >= low - rounding && value <= high + rounding) continue;
+    throw input_error(
+        "--clip {},{}: row {} (from 0) has the feature {:.6g} after scaling, which lies outside. Give bounds "
+        "that "
+        "hold all the data.",
+        low, high, shard_.part.file_row(row), value);
+  }
+}
+
 std::vector<AdversarialOracle::Attacked> AdversarialOracle::attack(Block& block, const Point& x, Rows rows,
-                                                                   std::vector<double>* inputs) const {
-  constexpr int kSteps = 40;
-  const double step = std::min(0.1, 0.2 / penalty_);
-  auto& tile = dynamic_cast<Samples&>(block);
-  Stack gradient;
-  std::vector<Attacked> results(rows.size());
-  for_each_step({0, std::ssize(rows)}, properties_.block_size, [&](Range part) {
-    tile.load(x, rows.subspan(part.begin, part.size()), nullptr);
-    tile.evaluate();
-    for (Index lane = 0; lane < part.size(); ++lane)
-      results[part.begin + lane].clean_class = tile.predicted_class(lane);
-    for (int k = 0; k < kSteps; ++k) {
-      tile.gradient_y(gradient);
-      tile.space().add(tile.space().all(step), gradient, tile.y());
-      tile.evaluate();
-    }
-    const Numbers values = tile.values();
-    for (Index lane = 0; lane < part.size(); ++lane) {
-      results[part.begin + lane].value = values[lane];
-      results[part.begin + lane].attacked_class = tile.predicted_class(lane);
-      for (Index i = 0; inputs != nullptr && i < properties_.y_size; ++i)
-        inputs->push_back(tile.y().narrow[i * properties_.block_size + lane]);
-    }
-  });
-  return results;
+                                                                   const Trial& trial) const {
+  block.load(x, rows, nullptr);
+  return dynamic_cast<Samples&>(block).face(trial);
 }
 
 }  // namespace cubimax

@@ -135,6 +135,11 @@ class AucProblem final : public ModelledProblem {
     const std::vector<Index> sizes = input.data.class_sizes(input.selection);
     input.communicator.agree([&] {
       if (input.selection.split != "train" || (sizes[0] > 0 && sizes[1] > 0)) return;
+      if (input.selection.part.takes_held) {
+        throw input_error(
+            "--validation: the {} held-out rows have one class, and AUC needs both. Hold more out.",
+            input.selection.rows);
+      }
       throw input_error(
           "{}, {}: all {} training rows in use have the class {}. AUC needs both classes: add rows of {}.",
           input.data.name(), input.split().paths.labels, input.selection.rows,

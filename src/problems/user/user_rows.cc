@@ -77,7 +77,7 @@ void UserRows::load(Rows rows) {
       } else if constexpr (std::same_as<T, double>) {
         features = values.data();
       }
-      *sample++ = {row, {features, values.size()}, columns, block.label_value(row)};
+      *sample++ = {shard_.part.file_row(row), {features, values.size()}, columns, block.label_value(row)};
     });
   }
 }
