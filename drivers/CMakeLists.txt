@@ -21,7 +21,7 @@ if(CUBIMAX_BENCHMARKS)
   target_compile_options(time_formula PRIVATE ${cubimax_warnings})
   target_link_libraries(time_formula PRIVATE cubimax)
 
-  add_executable(time_kernels benchmarks/time_kernels.cc benchmarks/peak.cc)
+  add_executable(time_kernels benchmarks/time_kernels.cc benchmarks/networks.cc benchmarks/peak.cc)
   target_include_directories(time_kernels PRIVATE benchmarks)
   set_target_properties(time_kernels PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/bin")
   target_compile_options(time_kernels PRIVATE ${cubimax_warnings})

@@ -18,7 +18,7 @@ if(LibArchive_FOUND)
 endif()
 set_source_files_properties(base/version.cc PROPERTIES COMPILE_DEFINITIONS CUBIMAX_VERSION="${PROJECT_VERSION}")
 # Highway includes these files in themselves, once per instruction set.
-set_source_files_properties(kernels/simd.cc kernels/vector_kernels.cc
+set_source_files_properties(kernels/simd.cc kernels/graph_kernels.cc kernels/vector_kernels.cc
   PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON SKIP_PRECOMPILE_HEADERS ON)
 cubimax_share_headers(cubimax_objects)
 

@@ -1,4 +1,4 @@
-// time_kernels INSTRUCTION_SET cnn|mlp OPERATION prints the seconds per sample and the core's peak, as JSON.
+// time_kernels INSTRUCTION_SET NETWORK OPERATION prints the seconds per sample and the core's peak, as JSON.
 // An operation starts from samples in their usual layout and includes the forward pass, as a framework's
 // does. Without arguments, it lists the instruction sets.
 
@@ -13,6 +13,7 @@
 #include "io/shard.h"
 #include "kernels/denormals.h"
 #include "models/pass.h"
+#include "networks.h"
 #include "peak.h"
 
 namespace cubimax {
@@ -33,9 +34,9 @@ double seconds_per_call(const std::function<void()>& call) {
   return times[kRounds / 2];
 }
 
-Shard random_images(Index rows) {
+Shard random_images(Index rows, const Shape& shape) {
   const RandomStream stream{1, Purpose::generated_data};
-  Shard shard{.total_rows = rows, .rows = {0, rows}, .sample_shape = {1, 28, 28}, .scale = 1.0 / 255};
+  Shard shard{.total_rows = rows, .rows = {0, rows}, .sample_shape = shape, .scale = 1.0 / 255};
   std::vector<std::uint8_t> pixels(rows * shard.sample_size());
   for (Index i = 0; i < std::ssize(pixels); ++i) {
     pixels[i] = static_cast<std::uint8_t>(256 * stream.uniform(i));
@@ -45,9 +46,9 @@ Shard random_images(Index rows) {
   return shard;
 }
 
-double seconds_per_sample(const Kernels& kernels, Model model, const std::string& operation) {
-  const Shard shard = random_images(1024);
-  const Network network({model, {128, 64}, Activation::relu, shard.sample_shape, 10}, kernels);
+double seconds_per_sample(const Kernels& kernels, const Graph& graph, const std::string& operation) {
+  const Shard shard = random_images(1024, graph.shape(Graph::kInput));
+  const Network network(graph, kernels);
   const auto random_weights = [&](std::uint64_t seed) {
     const std::vector<double> weights = network.initial_parameters(seed);
     Tile packed;
@@ -103,10 +104,9 @@ nlohmann::json measure(const std::vector<std::string>& arguments) {
   if (arguments.empty()) return instruction_sets();
   const FlushDenormals flush;
   const auto kernels = simd_kernels(arguments[0]);
-  const Model model = arguments.at(1) == "cnn" ? Model::cnn : Model::mlp;
   Index operations = 0;
   const double peak_seconds = seconds_per_call([&] { operations = multiply_and_add(arguments[0]); });
-  return {{"seconds", seconds_per_sample(*kernels, model, arguments.at(2))},
+  return {{"seconds", seconds_per_sample(*kernels, benchmark_network(arguments.at(1)), arguments.at(2))},
           {"peak", static_cast<double>(operations) / peak_seconds}};
 }
 

@@ -1,4 +1,4 @@
-// The matrix product behind dense layers and the metric.
+// The matrix product behind the metric.
 
 #if defined(CUBIMAX_KERNELS_DENSE_INL_H) == defined(HWY_TARGET_TOGGLE)
 #ifdef CUBIMAX_KERNELS_DENSE_INL_H

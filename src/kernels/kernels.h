@@ -13,7 +13,6 @@
 
 namespace cubimax {
 
-enum class Activation { relu, elu, softplus };
 enum class Elementary { exp, expm1, log1p };
 
 /// A 5×5 convolution without padding, followed by 2×2 max-pooling, which drops an odd last row or column.
@@ -91,22 +90,10 @@ class Kernels {
                                     const float* delta, const float* choice, Range lanes,
                                     float* gradient) const = 0;
 
-  /// Every pass of a dense layer, and the metric's rotations.
+  /// The metric's rotations.
   virtual void multiply(const MatrixProduct& product) const = 0;
-  /// A tile as [lanes][features].
-  virtual void to_samples(Index features, const float* tile, float* samples) const = 0;
   /// [count][features] as a tile. The last sample fills the other lanes.
   virtual void to_tile(Index features, Index count, const float* samples, float* tile) const = 0;
-
-  /// In place, values = σ(values), with slope = σ′ and bend = σ″. ReLU leaves both alone: `gate` applies its
-  /// slope.
-  virtual void activate(Activation kind, Index features, float* values, float* slope, float* bend) const = 0;
-  /// out = a where `activations` is positive, and 0 elsewhere. `out` may be a.
-  virtual void gate(Index features, const float* activations, const float* a, float* out) const = 0;
-  /// out = a ∘ b. `out` may be either of them.
-  virtual void product(Index features, const float* a, const float* b, float* out) const = 0;
-  /// out += a ∘ b.
-  virtual void add_product(Index features, const float* a, const float* b, float* out) const = 0;
 
   /// Softmax cross-entropy, with one label per lane: p, the loss, and delta = p − e_label.
   virtual void cross_entropy(Index classes, const float* logits, const float* labels, float* probabilities,
@@ -118,8 +105,6 @@ class Kernels {
   /// of log1p is finite and at least 0.
   virtual void apply(Elementary function, std::span<double> values) const = 0;
 
-  /// out[lane] = the sum of a in that lane.
-  virtual void lane_sum(Index features, const float* a, float* out) const = 0;
   /// out[lane] = the dot product of a and b in that lane.
   virtual void lane_dot(Index features, const float* a, const float* b, float* out) const = 0;
   /// out = alpha[lane] a + beta[lane] b. `out` may be either of them.

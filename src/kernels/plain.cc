@@ -112,47 +112,10 @@ class PlainKernels final : public Kernels {
     }
   }
 
-  void to_samples(Index features, const float* tile, float* samples) const override {
-    for (Index i = 0; i < features * lanes_; ++i) samples[i % lanes_ * features + i / lanes_] = tile[i];
-  }
-
   void to_tile(Index features, Index count, const float* samples, float* tile) const override {
     for (Index i = 0; i < features * lanes_; ++i) {
       tile[i] = samples[std::min(i % lanes_, count - 1) * features + i / lanes_];
     }
-  }
-
-  void activate(Activation kind, Index features, float* values, float* slope, float* bend) const override {
-    for (Index i = 0; i < features * lanes_; ++i) {
-      const float z = values[i];
-      switch (kind) {
-        case Activation::relu:
-          values[i] = std::max(z, 0.0F);
-          break;
-        case Activation::elu:
-          values[i] = z > 0 ? z : std::expm1(z);
-          slope[i] = z > 0 ? 1 : std::exp(z);
-          bend[i] = z > 0 ? 0 : std::exp(z);
-          break;
-        case Activation::softplus:
-          values[i] = std::max(z, 0.0F) + std::log1p(std::exp(-std::abs(z)));
-          slope[i] = 1 / (1 + std::exp(-z));
-          bend[i] = slope[i] / (1 + std::exp(z));
-          break;
-      }
-    }
-  }
-
-  void gate(Index features, const float* activations, const float* a, float* out) const override {
-    for (Index i = 0; i < features * lanes_; ++i) out[i] = activations[i] > 0 ? a[i] : 0;
-  }
-
-  void product(Index features, const float* a, const float* b, float* out) const override {
-    for (Index i = 0; i < features * lanes_; ++i) out[i] = a[i] * b[i];
-  }
-
-  void add_product(Index features, const float* a, const float* b, float* out) const override {
-    for (Index i = 0; i < features * lanes_; ++i) out[i] += a[i] * b[i];
   }
 
   void cross_entropy(Index classes, const float* logits, const float* labels, float* probabilities,
@@ -186,11 +149,6 @@ class PlainKernels final : public Kernels {
       if (function == Elementary::expm1) value = std::expm1(value);
       if (function == Elementary::log1p) value = std::log1p(value);
     }
-  }
-
-  void lane_sum(Index features, const float* a, float* out) const override {
-    std::fill_n(out, lanes_, 0.0F);
-    for (Index i = 0; i < features * lanes_; ++i) out[i % lanes_] += a[i];
   }
 
   void lane_dot(Index features, const float* a, const float* b, float* out) const override {

@@ -1,4 +1,4 @@
-// Activations and the loss.
+// The loss, and elementary functions in float64.
 
 #if defined(CUBIMAX_KERNELS_POINTWISE_INL_H) == defined(HWY_TARGET_TOGGLE)
 #ifdef CUBIMAX_KERNELS_POINTWISE_INL_H
@@ -33,37 +33,6 @@ void apply_wide(std::span<double> values) {
     if constexpr (kFunction == Elementary::log1p) hn::StoreU(hn::Log1p(Wide(), x), Wide(), part);
   }
   std::copy_n(last.begin(), rest.size(), rest.begin());
-}
-
-inline void activate_relu(Index features, float* values) {
-  for (Index i = 0; i < features; ++i) {
-    const Vec z = load(values, i);
-    store(hn::IfThenZeroElse(hn::Le(z, splat(0)), z), values, i);
-  }
-}
-
-inline void activate_elu(Index features, float* values, float* slope, float* bend) {
-  for (Index i = 0; i < features; ++i) {
-    const Vec z = load(values, i);
-    const auto curved = hn::Le(z, splat(0));
-    const Vec e = exp_of_negative(hn::Min(z, splat(0)));
-    store(hn::IfThenElse(curved, hn::Sub(e, splat(1)), z), values, i);
-    store(e, slope, i);
-    store(hn::IfThenElseZero(curved, e), bend, i);
-  }
-}
-
-inline void activate_softplus(Index features, float* values, float* slope, float* bend) {
-  for (Index i = 0; i < features; ++i) {
-    const Vec z = load(values, i);
-    const auto negative = hn::Le(z, splat(0));
-    const Vec e = exp_of_negative(hn::Neg(hn::Abs(z)));
-    const Vec upper = hn::Div(splat(1), hn::Add(splat(1), e));  // sigmoid(|z|)
-    const Vec lower = hn::Mul(e, upper);                        // sigmoid(−|z|)
-    store(hn::Add(hn::IfThenZeroElse(negative, z), hn::Log1p(Tag(), e)), values, i);
-    store(hn::IfThenElse(negative, lower, upper), slope, i);
-    store(hn::Mul(lower, upper), bend, i);
-  }
 }
 
 inline void softmax_cross_entropy(Index classes, const float* logits, const float* labels,

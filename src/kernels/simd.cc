@@ -73,37 +73,8 @@ class SimdKernels final : public Kernels {
 
   void multiply(const MatrixProduct& product) const override { multiply_matrices(product); }
 
-  void to_samples(Index features, const float* tile, float* samples) const override {
-    tile_to_samples(features, tile, samples);
-  }
-
   void to_tile(Index features, Index count, const float* samples, float* tile) const override {
     samples_to_tile(features, count, samples, tile);
-  }
-
-  void activate(Activation kind, Index features, float* values, float* slope, float* bend) const override {
-    switch (kind) {
-      case Activation::relu:
-        return activate_relu(features, values);
-      case Activation::elu:
-        return activate_elu(features, values, slope, bend);
-      case Activation::softplus:
-        return activate_softplus(features, values, slope, bend);
-    }
-  }
-
-  void gate(Index features, const float* activations, const float* a, float* out) const override {
-    for (Index i = 0; i < features; ++i) {
-      store(hn::IfThenZeroElse(hn::Le(load(activations, i), splat(0)), load(a, i)), out, i);
-    }
-  }
-
-  void product(Index features, const float* a, const float* b, float* out) const override {
-    for (Index i = 0; i < features; ++i) store(hn::Mul(load(a, i), load(b, i)), out, i);
-  }
-
-  void add_product(Index features, const float* a, const float* b, float* out) const override {
-    for (Index i = 0; i < features; ++i) store(hn::MulAdd(load(a, i), load(b, i), load(out, i)), out, i);
   }
 
   void cross_entropy(Index classes, const float* logits, const float* labels, float* probabilities,
@@ -124,12 +95,6 @@ class SimdKernels final : public Kernels {
       case Elementary::log1p:
         return apply_wide<Elementary::log1p>(values);
     }
-  }
-
-  void lane_sum(Index features, const float* a, float* out) const override {
-    Vec sum = splat(0);
-    for (Index i = 0; i < features; ++i) sum = hn::Add(sum, load(a, i));
-    store(sum, out, 0);
   }
 
   void lane_dot(Index features, const float* a, const float* b, float* out) const override {

@@ -10,14 +10,16 @@ using RowMajorMatrix = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eig
 constexpr Index kRank = 16;
 constexpr double kDecay = 0.97;
 
+Index columns_of(const LayerLayout& layout) { return layout.fan_in + (layout.has_bias ? 1 : 0); }
+
 }  // namespace
 
 KroneckerMetric::Block::Block(const LayerLayout& layout, const Kernels& kernels)
     : layout_(layout),
       kernels_(kernels),
       left_(kernels, layout.units, kRank),
-      right_(kernels, layout.fan_in + 1, kRank),
-      values_(layout.units, layout.fan_in + 1),
+      right_(kernels, columns_of(layout), kRank),
+      values_(layout.units, columns_of(layout)),
       by_left_(left_.rank(), values_.columns()),
       by_right_(values_.rows(), right_.rank()),
       core_(left_.rank(), right_.rank()),
@@ -35,6 +37,7 @@ KroneckerMetric::Block::Block(const LayerLayout& layout, const Kernels& kernels)
 void KroneckerMetric::Block::read(const Vector& v) {
   values_.view().leftCols(layout_.fan_in) =
       Eigen::Map<const RowMajorMatrix>(&v[layout_.offset], layout_.units, layout_.fan_in).cast<float>();
+  if (!layout_.has_bias) return;
   values_.view().col(layout_.fan_in) = v.segment(layout_.bias_offset(), layout_.units).cast<float>();
 }
 
@@ -113,6 +116,7 @@ void KroneckerMetric::Block::apply(const Vector& v, bool twice, Vector& out) {
 
   Eigen::Map<RowMajorMatrix>(&out[layout_.offset], layout_.units, layout_.fan_in) =
       values_.view().leftCols(layout_.fan_in).cast<double>();
+  if (!layout_.has_bias) return;
   out.segment(layout_.bias_offset(), layout_.units) = values_.view().col(layout_.fan_in).cast<double>();
 }
 

@@ -4,7 +4,7 @@
 
 #include "methods/leading_subspace.h"
 #include "methods/metric.h"
-#include "models/layer.h"
+#include "models/graph.h"
 
 namespace cubimax {
 
@@ -25,7 +25,7 @@ class KroneckerMetric final : public Metric {
   void persist(const Archive& archive) override;
 
  private:
-  /// One layer, as a matrix g [units][fan_in + 1] with the biases in the last column. L and R are its bases.
+  /// One layer, as a matrix g [units][fan_in], with any biases as a further column. L and R are its bases.
   class Block {
    public:
     Block(const LayerLayout& layout, const Kernels& kernels);

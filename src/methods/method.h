@@ -5,7 +5,7 @@
 #include "envelope/envelope.h"
 #include "methods/column_metric.h"
 #include "methods/options.h"
-#include "models/layer.h"
+#include "models/graph.h"
 
 namespace cubimax {
 

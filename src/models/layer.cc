@@ -4,55 +4,67 @@
 
 namespace cubimax {
 
-Layer::Layer(const Kernels& kernels, const Layer* before, LayerLayout layout, Index inputs, Index outputs)
-    : kernels_(kernels),
-      layout_(std::move(layout)),
-      packed_offset_(before != nullptr ? before->packed_end() : 0),
-      inputs_(inputs),
-      outputs_(outputs) {
-  if (before != nullptr) layout_.offset = before->layout().end();
-}
-
 void Layer::pack(const float* parameters, float* x) const {
-  std::copy_n(parameters + layout_.bias_offset(), layout_.units, x + packed_offset_);
-  pack_weights(parameters + layout_.offset, x + packed_offset_ + layout_.units);
+  float* bias = x + basis_.packed_offset;
+  std::fill_n(bias, layout().units, 0.0F);
+  std::copy(parameters + layout().bias_offset(), parameters + layout().end(), bias);
+  pack_weights(parameters + layout().offset, x + weights_offset());
 }
 
-void Layer::load(const Shard& shard, std::span<const Index> rows, Tile& samples, Tile& in) const {
-  for (Index lane = 0; lane < std::ssize(rows); ++lane) shard.copy_row(rows[lane], &samples[lane * inputs_]);
-  kernels_.to_tile(inputs_, std::ssize(rows), samples.data(), in.data());
+void Layer::forward(const Site& site, Outlet out, float* /*state*/) const {
+  apply(site, weights_in(site.x), bias_in(site.x), site.in[0], out);
 }
 
-void Layer::fill_bias(const float* x, float* out) const {
-  const Index run = outputs_ / layout_.units * kernels_.lanes();
-  for (Index unit = 0; unit < layout_.units; ++unit) std::fill_n(out + unit * run, run, bias_in(x)[unit]);
+void Layer::tangent(const Site& site, const Direction& direction, Outlet out) const {
+  // V a + ḃ + W ȧ, for the input a
+  const float* v = direction.v;
+  const float* moved = direction.in[0];
+  if (v != nullptr)
+    apply(site, weights_in(v), bias_in(v), site.in[0], moved != nullptr ? out.opening() : out);
+  if (moved != nullptr) apply(site, weights_in(site.x), nullptr, moved, v != nullptr ? out.closing() : out);
 }
 
-OuterProducts Layer::make_products() const {
-  const Index lanes = kernels_.lanes();
-  return {Tile(sample_size() * lanes), Tile(outputs_ * lanes), Tile(layout_.units * lanes)};
+void Layer::backward(const Site& site, Index /*k*/, const float* delta, Outlet out) const {
+  apply_adjoint(site, weights_in(site.x), delta, out);
 }
 
-void Layer::arrange(const float* in, const float* delta, const float* choice, const LaneValues& factors,
-                    OuterProducts& products, float* scratch) const {
-  kernels_.lane_combine(outputs_, factors.data(), delta, LaneValues().data(), delta, products.delta.data());
-  products.choice = choice;
-  fill_samples(in, products, scratch);
-  const Index lanes = kernels_.lanes();
-  const Index positions = outputs_ / layout_.units;
-  for (Index unit = 0; unit < layout_.units; ++unit) {
-    kernels_.lane_sum(positions, &products.delta[unit * positions * lanes],
-                      &products.lane_sums[unit * lanes]);
+void Layer::backward_tangent(const Site& site, const Direction& direction, Index k, const float* delta,
+                             const float* delta_tangent, Outlet out) const {
+  // Wᵀ δ̇ + Vᵀ δ
+  if (direction.v == nullptr) return backward(site, k, delta_tangent, out);
+  backward(site, k, delta_tangent, out.opening());
+  apply_adjoint(site, weights_in(direction.v), delta, out.closing());
+}
+
+void Layer::arrange(OuterProducts& products, float* /*scratch*/) const {
+  if (!products.with_biases || !layout().has_bias) return;
+  products.delta_sums.resize(layout().units * tiles().lanes());
+  kernels().sum_units(basis_.outputs, products.factors.data(), products.delta, nullptr,
+                      products.delta_sums.data());
+}
+
+void Layer::add_gradient(const OuterProducts& products, Range lanes, float* gradient, float* scratch) const {
+  add_weight_gradient(products, lanes, gradient + layout().offset, scratch);
+  if (!products.with_biases || !layout().has_bias) return;
+  kernels().add_lanes(layout().units, products.delta_sums.data(), lanes, gradient + layout().bias_offset());
+}
+
+void Layer::open(const UnitRuns& runs, const float* bias, const Outlet& out) const {
+  const Index floats = runs.size * tiles().lanes();
+  if (out.base == nullptr) {
+    std::fill_n(out.data, floats, 0.0F);
+  } else if (out.base != out.data) {
+    std::copy_n(out.base, floats, out.data);
+  }
+  const Index run = runs.run * tiles().lanes();
+  for (Index unit = 0; bias != nullptr && unit < runs.units; ++unit) {
+    for (float& value : std::span(out.data + unit * run, run)) value += bias[unit];
   }
 }
 
-void Layer::add_bias_gradient(const OuterProducts& products, Range lanes, float* gradient) const {
-  const Index stride = kernels_.lanes();
-  for (Index lane = lanes.begin; lane < lanes.end; ++lane) {
-    for (Index unit = 0; unit < layout_.units; ++unit) {
-      gradient[layout_.bias_offset() + unit] += products.lane_sums[unit * stride + lane];
-    }
-  }
+void Layer::close(Index features, const Outlet& out) const {
+  if (out.gate == nullptr && out.floor == Outlet::kNoFloor) return;
+  kernels().copy(features, out.data, {out.data, nullptr, out.gate, out.floor});
 }
 
 }  // namespace cubimax

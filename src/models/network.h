@@ -4,43 +4,32 @@
 #include <memory>
 #include <vector>
 
-#include "models/layer.h"
+#include "models/built_in.h"
+#include "models/schedule.h"
 #include "oracle/oracle.h"
 
 namespace cubimax {
 
-enum class Model { cnn, mlp, linear };
-
-struct NetworkSpec {
-  Model model = Model::linear;
-  std::vector<Index> hidden;  ///< The MLP's widths.
-  Activation activation = Activation::relu;
-  std::vector<Index> sample_shape;  ///< [D], [H, W] or [C, H, W]
-  Index classes = 0;
-  bool sparse = false;  ///< The rows are, and no derivative in them is needed.
-};
-
-/// Whether such a network has continuous second derivatives: ReLU and max-pooling have kinks.
-inline bool is_smooth(Model model, Activation activation) {
-  return model == Model::linear || (model == Model::mlp && activation != Activation::relu);
-}
-
-/// A classifier's structure: layers with an activation between them. The parameters live in x.
+/// A graph, ready to run on one instruction set. It never changes, and its parameters live in x.
 class Network {
  public:
-  /// Refuses samples that the model can't take.
+  /// With `sparse`, the rows are, and no derivative in them is needed. The graph may have no unread nodes.
+  Network(Graph graph, const Kernels& kernels, bool sparse = false);
   Network(const NetworkSpec& spec, const Kernels& kernels);
 
+  const Graph& graph() const { return graph_; }
+  const Schedule& schedule() const { return schedule_; }
   const Kernels& kernels() const { return kernels_; }
-  bool is_smooth() const { return smooth_; }
-  Activation activation() const { return activation_; }
-  Index depth() const { return std::ssize(layers_); }
-  const Layer& layer(Index index) const { return *layers_[index]; }
-  Index inputs() const { return layers_.front()->inputs(); }
-  Index classes() const { return layers_.back()->outputs(); }
-  bool is_sparse() const { return inputs() == 0; }
-  Index parameters() const { return layers_.back()->layout().end(); }
-  std::vector<LayerLayout> layouts() const;
+  const GraphKernels& graph_kernels() const { return *graph_kernels_; }
+  bool is_smooth() const { return graph_.is_smooth(); }
+  /// Whether the first layer works on the rows' nonzeros. The input then has no features of its own.
+  bool is_sparse() const { return sparse_; }
+  Index inputs() const { return sparse_ ? 0 : graph_.node(Graph::kInput).size(); }
+  Index classes() const { return schedule_.steps.back().size; }
+  Index parameters() const { return graph_.parameters(); }
+  const std::vector<LayerLayout>& layouts() const { return graph_.layers(); }
+  /// The first layer, if it is dense, has biases, and alone reads the input.
+  const LayerLayout* input_layer() const;
   /// What the passes of one thread need between them.
   Tile make_scratch() const;
 
@@ -48,18 +37,14 @@ class Network {
   void pack(const float* parameters, Tile& packed) const;
   /// The same from the first of a point's values.
   void pack(Point& point) const;
-  /// Uniform within ±1/√fan_in, as in PyTorch.
-  std::vector<double> initial_parameters(std::uint64_t seed) const;
+  std::vector<double> initial_parameters(std::uint64_t seed) const { return graph_.initial_parameters(seed); }
 
  private:
-  const Layer* last_layer() const { return layers_.empty() ? nullptr : layers_.back().get(); }
-  /// Returns the number of features that they leave.
-  Index add_convolutions(const std::vector<Index>& sample_shape);
-
+  Graph graph_;
   const Kernels& kernels_;
-  Activation activation_;
-  bool smooth_;
-  std::vector<std::unique_ptr<Layer>> layers_;
+  std::unique_ptr<GraphKernels> graph_kernels_;
+  bool sparse_;
+  Schedule schedule_;
 };
 
 }  // namespace cubimax

@@ -68,7 +68,7 @@ class NetworkScorer final : public Scorer {
   Index width() const { return network_.kernels().lanes(); }
 
   void move_to(Vector& sum, Eigen::VectorXf& open_sum) const {
-    const LayerLayout& first = network_.layer(0).layout();
+    const LayerLayout& first = network_.layouts().front();
     const Index dense = size() - (network_.is_sparse() ? first.bias_offset() : 0);
     sum.segment(size() - dense, dense) += open_sum.tail(dense).cast<double>();
     open_sum.tail(dense).setZero();

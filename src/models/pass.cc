@@ -1,38 +1,66 @@
 #include "models/pass.h"
 
 namespace cubimax {
+namespace {
 
-WeightTerm::WeightTerm(const Network& network, Tile& scratch) : network_(network), scratch_(scratch.data()) {
-  for (Index l = 0; l < network.depth(); ++l) layers_.push_back(network.layer(l).make_products());
+/// A tile for each value. That of the input is empty.
+std::vector<Tile> tiles_by_value(const Network& network) {
+  std::vector<Tile> tiles(1);
+  for (const Schedule::Step& step : network.schedule().steps)
+    tiles.emplace_back(step.size * network.kernels().lanes());
+  return tiles;
+}
+
+}  // namespace
+
+WeightTerm::WeightTerm(const Network& network, Tile& scratch)
+    : network_(network), scratch_(scratch.data()), products_(network.schedule().steps.size()) {}
+
+template <class Inputs, class Deltas>
+void WeightTerm::take(const LaneValues& factors, const std::vector<Tile>& states, bool with_biases,
+                      Inputs inputs, Deltas deltas) {
+  for (Index s = 0; s < std::ssize(products_); ++s) {
+    const Schedule::Step& step = network_.schedule().steps[s];
+    OuterProducts& products = products_[s];
+    products.in = step.layer != nullptr ? inputs(step.inputs[0]) : nullptr;
+    if (products.in == nullptr) continue;
+    products.factors = factors;
+    products.delta = deltas(s + 1);
+    products.state = states[s].data();
+    products.with_biases = with_biases;
+    step.layer->arrange(products, scratch_);
+  }
 }
 
 void WeightTerm::add(Range lanes, float* gradient) const {
-  for (Index l = first_layer_; l < network_.depth(); ++l) {
-    network_.layer(l).add_weight_gradient(layers_[l], lanes, gradient, scratch_);
-    if (with_biases_) network_.layer(l).add_bias_gradient(layers_[l], lanes, gradient);
-  }
+  // Steps that share weights must take turns sample by sample, or their sum would depend on where tiles end.
+  const Index together = network_.schedule().ties_weights ? 1 : Kernels::kMaxLanes;
+  for_each_step(lanes, together, [&](Range part) {
+    for (Index s = 0; s < std::ssize(products_); ++s) {
+      if (products_[s].in == nullptr) continue;
+      network_.schedule().steps[s].layer->add_gradient(products_[s], part, gradient, scratch_);
+    }
+  });
 }
 
 Pass::Pass(const Network& network, Tile& scratch)
-    : network_(network), scratch_(scratch.data()), layers_(network.depth()) {
-  const Index lanes = network.kernels().lanes();
-  for (Index l = 0; l < network.depth(); ++l) {
-    LayerState& state = layers_[l];
-    state.input.narrow.resize(network.layer(l).inputs() * lanes);
-    state.choice.resize(network.layer(l).outputs() * lanes);
-    state.delta.resize(state.choice.size());
-    if (network.activation() != Activation::relu) state.slope = state.bend = state.delta;
+    : network_(network),
+      schedule_(network.schedule()),
+      scratch_(scratch.data()),
+      values_(tiles_by_value(network)),
+      deltas_(values_),
+      rows_(network.inputs() * network.kernels().lanes()),
+      probabilities_(logits()) {
+  input_.narrow = rows_;
+  for (const Schedule::Step& step : schedule_.steps) {
+    states_.emplace_back(step.stage->state_size() * network.kernels().lanes());
   }
-  rows_.resize(input().narrow.size());
-  logits_.resize(network.classes() * lanes);
-  probabilities_.resize(logits_.size());
 }
 
 Index Pass::bytes() const {
-  std::size_t floats = rows_.size() + 2 * logits_.size();
-  for (const LayerState& state : layers_) {
-    floats += state.input.narrow.size() + 2 * state.delta.size() + 2 * state.bend.size();
-  }
+  std::size_t floats = 2 * rows_.size() + probabilities_.size();
+  for (const Tile& values : values_) floats += 2 * values.size();
+  for (const Tile& state : states_) floats += state.size();
   return static_cast<Index>(floats * sizeof(float));
 }
 
@@ -42,76 +70,75 @@ void Pass::load(const Shard& shard, std::span<const Index> rows) {
     std::fill(labels_.begin() + lane, labels_.end(),
               static_cast<float>(shard.block_of(rows[lane]).label_value(rows[lane])));
   }
-  network_.layer(0).load(shard, rows, rows_, input().narrow);
+  if (network_.is_sparse()) return load_sparse_rows(shard, rows, network_.kernels().lanes(), input_.narrow);
+  const Index inputs = network_.inputs();
+  for (Index lane = 0; lane < std::ssize(rows); ++lane) shard.copy_row(rows[lane], &rows_[lane * inputs]);
+  network_.kernels().to_tile(inputs, std::ssize(rows), rows_.data(), input_.narrow.data());
+}
+
+Stage::Site Pass::site(Index step) const {
+  Stage::Site site{x_, {}, value(step + 1), states_[step].data(), scratch_};
+  std::ranges::transform(schedule_.steps[step].inputs, site.in.begin(), [&](Index in) { return value(in); });
+  return site;
 }
 
 void Pass::propagate(const float* x) {
-  const Kernels& kernels = network_.kernels();
-  const bool relu = network_.activation() == Activation::relu;
   x_ = x;
-  for (Index l = 0; l < network_.depth(); ++l) {
-    LayerState& state = layers_[l];
-    const bool last = l + 1 == network_.depth();
-    float* out = last ? logits_.data() : layers_[l + 1].input.narrow.data();
-    network_.layer(l).forward(x, state.input.narrow.data(), relu && !last, out, state.choice.data(),
-                              scratch_);
-    if (relu || last) continue;
-    kernels.activate(network_.activation(), network_.layer(l).outputs(), out, state.slope.data(),
-                     state.bend.data());
+  for (Index s = 0; s < std::ssize(schedule_.steps); ++s) {
+    const Schedule::Step& step = schedule_.steps[s];
+    const Outlet out{.data = values_[s + 1].data(),
+                     .base = step.addend != Schedule::kNone ? value(step.addend) : nullptr,
+                     .floor = step.rectified ? 0 : Outlet::kNoFloor};
+    step.stage->forward(site(s), out, states_[s].data());
   }
 }
 
 void Pass::forward(const float* x) {
   propagate(x);
-  network_.kernels().cross_entropy(network_.classes(), logits_.data(), labels_.data(), probabilities_.data(),
-                                   loss_.data(), layers_.back().delta.data());
+  network_.kernels().cross_entropy(network_.classes(), logits().data(), labels_.data(), probabilities_.data(),
+                                   loss_.data(), output_delta().data());
 }
 
-void Pass::apply_slope(Index l, const Tile& values, Tile& out) const {
-  const Index features = network_.layer(l).outputs();
-  if (layers_[l].slope.empty()) {
-    network_.kernels().gate(features, layers_[l + 1].input.narrow.data(), values.data(), out.data());
-  } else {
-    network_.kernels().product(features, layers_[l].slope.data(), values.data(), out.data());
-  }
+Outlet Pass::outlet_of(const Schedule::Term& term, std::vector<Tile>& deltas) const {
+  return {deltas[term.value].data(), term.base != Schedule::kNone ? deltas[term.base].data() : nullptr,
+          term.gated ? value(term.value) : nullptr};
+}
+
+void Pass::gate_output(Tile& delta) const {
+  if (!schedule_.steps.back().rectified) return;
+  network_.graph_kernels().copy(network_.classes(), delta.data(),
+                                {.data = delta.data(), .gate = logits().data()});
+}
+
+void Pass::add_term(const Schedule::Term& term, Outlet out) const {
+  const Schedule::Step& step = schedule_.steps[term.step];
+  const float* delta = deltas_[term.step + 1].data();
+  if (term.input == Schedule::kNone) return network_.graph_kernels().copy(step.size, delta, out);
+  step.stage->backward(site(term.step), term.input, delta, out);
 }
 
 void Pass::backward() {
-  for (Index l = network_.depth() - 1; l > 0; --l) {
-    const Layer& layer = network_.layer(l);
-    LayerState& below = layers_[l - 1];
-    set_zero(below.delta);
-    layer.add_backward(x_, layers_[l].delta.data(), layers_[l].choice.data(), below.delta.data(), scratch_);
-    if (!below.bend.empty()) {
-      network_.kernels().product(layer.inputs(), below.bend.data(), below.delta.data(), below.bend.data());
-    }
-    apply_slope(l - 1, below.delta, below.delta);
-  }
+  gate_output(output_delta());
+  for (const Schedule::Term& term : schedule_.terms) add_term(term, outlet_of(term, deltas_));
 }
 
 void Pass::add_input_gradient(Tile& out) const {
-  network_.layer(0).add_backward(x_, layers_[0].delta.data(), layers_[0].choice.data(), out.data(), scratch_);
+  for (const Schedule::Term& term : schedule_.input_terms) add_term(term, {out.data(), out.data()});
 }
 
 void Pass::weight_gradient(const LaneValues& factors, WeightTerm& term) const {
-  term.first_layer_ = 0;
-  term.with_biases_ = true;
-  for (Index l = 0; l < network_.depth(); ++l) {
-    const LayerState& state = layers_[l];
-    network_.layer(l).arrange(state.input.narrow.data(), state.delta.data(), state.choice.data(), factors,
-                              term.layers_[l], scratch_);
-  }
+  term.take(
+      factors, states_, true, [&](Index number) { return value(number); },
+      [&](Index number) { return deltas_[number].data(); });
 }
 
-TangentPass::TangentPass(const Network& network, Tile& scratch)
-    : network_(network), scratch_(scratch.data()), layers_(network.depth()) {
-  const Index lanes = network.kernels().lanes();
-  for (Index l = 0; l < network.depth(); ++l) {
-    LayerState& state = layers_[l];
-    state.input.resize(network.layer(l).inputs() * lanes);
-    state.output.resize(network.layer(l).outputs() * lanes);
-    state.delta.resize(state.output.size());
-  }
+TangentPass::TangentPass(const Network& network, Tile& /*scratch*/)
+    : network_(network),
+      schedule_(network.schedule()),
+      tangents_(tiles_by_value(network)),
+      deltas_(tangents_),
+      moves_(tangents_.size()) {
+  tangents_.front().resize(network.inputs() * network.kernels().lanes());
 }
 
 void TangentPass::run(const Pass& pass, const float* v, const Tile* u, Tile* input_part) {
@@ -120,84 +147,75 @@ void TangentPass::run(const Pass& pass, const float* v, const Tile* u, Tile* inp
   network_.kernels().cross_entropy_curvature(network_.classes(), pass.probabilities_.data(),
                                              output_delta().data());
   backward(pass, v);
-  if (input_part != nullptr) backward_through(0, pass, v, *input_part);
+  if (input_part == nullptr) return;
+  for (const Schedule::Term& term : schedule_.input_terms) {
+    add_term(pass, v, term,
+             {input_part->data(), term.base != Schedule::kNone ? input_part->data() : nullptr});
+  }
 }
 
-void TangentPass::backward(const Pass& pass, const float* v) {
-  const Kernels& kernels = network_.kernels();
-  for (Index l = network_.depth() - 1; l > 0; --l) {
-    // δ̇ = σ′ ∘ (the tangent of ∂ℓ/∂a) + σ″ ∘ ∂ℓ/∂a ∘ ż
-    LayerState& below = layers_[l - 1];
-    const Pass::LayerState& base = pass.layers_[l - 1];
-    const Index features = network_.layer(l).inputs();
-    backward_through(l, pass, v, below.delta);
-    pass.apply_slope(l - 1, below.delta, below.delta);
-    if (!base.bend.empty()) {
-      kernels.add_product(features, base.bend.data(), below.output.data(), below.delta.data());
-    }
-  }
+Stage::Direction TangentPass::direction(Index step, const float* v) const {
+  Stage::Direction direction{schedule_.steps[step].layer != nullptr ? v : nullptr, {}};
+  std::ranges::transform(schedule_.steps[step].inputs, direction.in.begin(),
+                         [&](Index in) { return tangent(in); });
+  return direction;
 }
 
 void TangentPass::forward(const Pass& pass, const float* v, const Tile* u) {
-  has_input_direction_ = u != nullptr;
-  if (u != nullptr) layers_.front().input = *u;
-  for (Index l = 0; l < network_.depth(); ++l) {
-    // ż = V a + ḃ + W ȧ
-    const Layer& layer = network_.layer(l);
-    const Pass::LayerState& base = pass.layers_[l];
-    LayerState& state = layers_[l];
-    if (v != nullptr) {
-      layer.fill_bias(v, state.output.data());
-      layer.add_linear(v, base.input.narrow.data(), base.choice.data(), state.output.data(), scratch_);
-    } else {
-      set_zero(state.output);
+  moves_.front() = u != nullptr;
+  if (u != nullptr) tangents_.front() = *u;
+  for (Index s = 0; s < std::ssize(schedule_.steps); ++s) {
+    const Schedule::Step& step = schedule_.steps[s];
+    const Stage::Direction along = direction(s, v);
+    const bool stage_moves = along.v != nullptr || along.in != Stage::Inputs{};
+    const float* addend = tangent(step.addend);
+    const float* gate = step.rectified ? pass.value(s + 1) : nullptr;
+    moves_[s + 1] = stage_moves || addend != nullptr;
+    if (stage_moves) {
+      step.stage->tangent(pass.site(s), along, {tangents_[s + 1].data(), addend, gate});
+    } else if (addend != nullptr) {
+      network_.graph_kernels().copy(step.size, addend, {tangents_[s + 1].data(), nullptr, gate});
     }
-    if (input_moves(l)) {
-      layer.add_linear(pass.x_, state.input.data(), base.choice.data(), state.output.data(), scratch_);
-    }
-    if (l + 1 == network_.depth()) break;
-    pass.apply_slope(l, state.output, layers_[l + 1].input);
   }
+  if (!moves_.back()) set_zero(tangents_.back());
 }
 
-void TangentPass::backward_through(Index l, const Pass& pass, const float* v, Tile& out) const {
-  // Wᵀ δ̇ + Vᵀ δ
-  const Pass::LayerState& base = pass.layers_[l];
-  set_zero(out);
-  network_.layer(l).add_backward(pass.x_, layers_[l].delta.data(), base.choice.data(), out.data(), scratch_);
-  if (v != nullptr)
-    network_.layer(l).add_backward(v, base.delta.data(), base.choice.data(), out.data(), scratch_);
+void TangentPass::add_term(const Pass& pass, const float* v, const Schedule::Term& term, Outlet out) const {
+  const Schedule::Step& step = schedule_.steps[term.step];
+  const float* delta_tangent = deltas_[term.step + 1].data();
+  if (term.input == Schedule::kNone) return network_.graph_kernels().copy(step.size, delta_tangent, out);
+  step.stage->backward_tangent(pass.site(term.step), direction(term.step, v), term.input,
+                               pass.deltas_[term.step + 1].data(), delta_tangent, out);
+}
+
+void TangentPass::backward(const Pass& pass, const float* v) {
+  pass.gate_output(output_delta());
+  for (const Schedule::Term& term : schedule_.terms) add_term(pass, v, term, pass.outlet_of(term, deltas_));
 }
 
 void TangentPass::add(const TangentPass& other) {
-  const LaneValues one(1);
-  const auto add_tile = [&](Index features, const Tile& from, Tile& to) {
-    network_.kernels().lane_combine(features, one.data(), from.data(), one.data(), to.data(), to.data());
+  const auto add_tile = [&](const Tile& from, Tile& to, bool fresh) {
+    network_.graph_kernels().copy(std::ssize(to) / network_.kernels().lanes(), from.data(),
+                                  {to.data(), fresh ? nullptr : to.data()});
   };
-  for (Index l = 0; l < network_.depth(); ++l) {
-    add_tile(network_.layer(l).outputs(), other.layers_[l].delta, layers_[l].delta);
-    if (!other.input_moves(l)) continue;
-    if (!input_moves(l)) set_zero(layers_[l].input);
-    add_tile(network_.layer(l).inputs(), other.layers_[l].input, layers_[l].input);
+  for (Index value = 0; value < std::ssize(tangents_); ++value) {
+    if (schedule_.feeds_a_layer[value] && other.moves_[value]) {
+      add_tile(other.tangents_[value], tangents_[value], !moves_[value]);
+      moves_[value] = true;
+    }
+    if (value > 0 && schedule_.steps[value - 1].layer != nullptr)
+      add_tile(other.deltas_[value], deltas_[value], false);
   }
-  has_input_direction_ = has_input_direction_ || other.has_input_direction_;
 }
 
 void TangentPass::weight_part(const Pass& pass, const LaneValues& factors, WeightTerm& first,
                               WeightTerm& second) const {
-  first.first_layer_ = 0;
-  first.with_biases_ = true;
-  second.first_layer_ = input_moves(0) ? 0 : 1;
-  second.with_biases_ = false;
-  for (Index l = 0; l < network_.depth(); ++l) {
-    const Layer& layer = network_.layer(l);
-    const Pass::LayerState& base = pass.layers_[l];
-    layer.arrange(base.input.narrow.data(), layers_[l].delta.data(), base.choice.data(), factors,
-                  first.layers_[l], scratch_);
-    if (!input_moves(l)) continue;
-    layer.arrange(layers_[l].input.data(), base.delta.data(), base.choice.data(), factors, second.layers_[l],
-                  scratch_);
-  }
+  first.take(
+      factors, pass.states_, true, [&](Index value) { return pass.value(value); },
+      [&](Index value) { return deltas_[value].data(); });
+  second.take(
+      factors, pass.states_, false, [&](Index value) { return tangent(value); },
+      [&](Index value) { return pass.deltas_[value].data(); });
 }
 
 }  // namespace cubimax

@@ -7,11 +7,13 @@
 #include "linalg/space.h"
 #include "models/network.h"
 
-// Each class here borrows a `Network::make_scratch`, which all those of one thread may share.
+// Each class here borrows a `Network::make_scratch`, which all those of one thread may share. Its memory
+// follows the network and one tile, whatever the batch.
 
 namespace cubimax {
 
-/// One term of a derivative in the weights, for one tile: a product delta inᵀ in each layer.
+/// One term of a derivative in the weights, for one tile: a product delta inᵀ in each layer. It points into
+/// the passes that made it, so add it before they run again.
 class WeightTerm {
  public:
   WeightTerm(const Network& network, Tile& scratch);
@@ -23,22 +25,24 @@ class WeightTerm {
   friend class Pass;
   friend class TangentPass;
 
+  /// Takes each layer's input and delta from these functions of a value's number. A null input is 0.
+  template <class Inputs, class Deltas>
+  void take(const LaneValues& factors, const std::vector<Tile>& states, bool with_biases, Inputs inputs,
+            Deltas deltas);
+
   const Network& network_;
   float* scratch_;
-  std::vector<OuterProducts> layers_;
-  Index first_layer_ = 0;  ///< The term is zero in those before.
-  bool with_biases_ = true;
+  std::vector<OuterProducts> products_;  ///< By step.
 };
 
-/// The forward and backward passes of the cross-entropy ℓ over one tile. Layer l maps a_l to z_l, and
-/// a_{l+1} = σ(z_l).
+/// The forward and backward passes of the cross-entropy ℓ over one tile, along the network's Schedule.
 class Pass {
  public:
   Pass(const Network& network, Tile& scratch);
 
-  Stack& input() { return layers_.front().input; }
+  Stack& input() { return input_; }
   const LaneValues& loss() const { return loss_; }
-  const Tile& logits() const { return logits_; }
+  const Tile& logits() const { return values_.back(); }
   Index bytes() const;
 
   /// Takes the input and the labels from one to `lanes` rows. The last row fills the other lanes.
@@ -48,8 +52,8 @@ class Pass {
   /// `propagate`, and then the cross-entropy.
   void forward(const float* x);
   /// ∂ℓ/∂logits. A loss of the caller's own sets it after `propagate`.
-  Tile& output_delta() { return layers_.back().delta; }
-  /// δ_l = ∂ℓ/∂z_l for every layer, after `forward`.
+  Tile& output_delta() { return deltas_.back(); }
+  /// The delta of every value but the input, after `forward`.
   void backward();
   /// out += ∂ℓ/∂input, after `backward`.
   void add_input_gradient(Tile& out) const;
@@ -59,23 +63,23 @@ class Pass {
  private:
   friend class TangentPass;
 
-  struct LayerState {
-    Stack input;  ///< a_l
-    Tile choice;
-    Tile slope;  ///< σ′(z_l). Empty under ReLU, as is `bend`.
-    Tile bend;   ///< σ″(z_l), times ∂ℓ/∂a_{l+1} after `backward`.
-    Tile delta;  ///< δ_l
-  };
-
-  /// out = σ′(z_l) ∘ values.
-  void apply_slope(Index l, const Tile& values, Tile& out) const;
+  const float* value(Index number) const { return (number == 0 ? input_.narrow : values_[number]).data(); }
+  Stage::Site site(Index step) const;
+  /// Where a term goes, among these deltas.
+  Outlet outlet_of(const Schedule::Term& term, std::vector<Tile>& deltas) const;
+  /// Takes a delta of the output back through its step's ReLU, if that has one.
+  void gate_output(Tile& delta) const;
+  void add_term(const Schedule::Term& term, Outlet out) const;
 
   const Network& network_;
+  const Schedule& schedule_;
   float* scratch_;
   const float* x_ = nullptr;
-  std::vector<LayerState> layers_;
-  Tile rows_;  ///< The input by sample, on its way into the tile.
-  Tile logits_;
+  Stack input_;
+  std::vector<Tile> values_;  ///< By value, as is `deltas_`. The input's entries stay empty.
+  std::vector<Tile> deltas_;
+  std::vector<Tile> states_;  ///< By step.
+  Tile rows_;                 ///< The input by sample, on its way into the tile.
   Tile probabilities_;
   LaneValues labels_;
   LaneValues loss_;
@@ -92,30 +96,28 @@ class TangentPass {
   void run(const Pass& pass, const float* v, const Tile* u, Tile* input_part);
   // The parts of `run`, for a loss of the caller's own, which sets `output_delta` between them.
   void forward(const Pass& pass, const float* v, const Tile* u);
-  const Tile& output() const { return layers_.back().output; }
-  Tile& output_delta() { return layers_.back().delta; }
+  const Tile& output() const { return tangents_.back(); }
+  Tile& output_delta() { return deltas_.back(); }
   void backward(const Pass& pass, const float* v);
-  /// Makes this the pass along the sum of both directions.
+  /// Makes `weight_part` that of the sum of both passes' directions.
   void add(const TangentPass& other);
   /// The product's rows that belong to the weights, with each lane times its factor. Its two terms, δ̇ aᵀ and
   /// δ ȧᵀ, need a sum each: in a common one, the order of addition would depend on where tiles end.
   void weight_part(const Pass& pass, const LaneValues& factors, WeightTerm& first, WeightTerm& second) const;
 
  private:
-  struct LayerState {
-    Tile input;   ///< ȧ_l
-    Tile output;  ///< ż_l
-    Tile delta;   ///< δ̇_l
-  };
-
-  /// out = the tangent of ∂ℓ/∂a_l.
-  void backward_through(Index l, const Pass& pass, const float* v, Tile& out) const;
-  bool input_moves(Index l) const { return l > 0 || has_input_direction_; }
+  /// Null if the value doesn't move.
+  const float* tangent(Index value) const {
+    return value != Schedule::kNone && moves_[value] ? tangents_[value].data() : nullptr;
+  }
+  Stage::Direction direction(Index step, const float* v) const;
+  void add_term(const Pass& pass, const float* v, const Schedule::Term& term, Outlet out) const;
 
   const Network& network_;
-  float* scratch_;
-  std::vector<LayerState> layers_;
-  bool has_input_direction_ = false;
+  const Schedule& schedule_;
+  std::vector<Tile> tangents_;  ///< These three are by value.
+  std::vector<Tile> deltas_;
+  std::vector<bool> moves_;
 };
 
 }  // namespace cubimax

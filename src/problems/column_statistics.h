@@ -3,7 +3,7 @@
 #include "envelope/sampler.h"
 #include "io/shard.h"
 #include "methods/column_metric.h"
-#include "models/layer.h"
+#include "models/graph.h"
 #include "parallel/communicator.h"
 
 namespace cubimax {

@@ -24,7 +24,8 @@ class ModelledProblem : public ProblemType {
     if (shape.size() > 1) options.part<ModelOptions>().model = Model::cnn;
   }
   bool needs_channels_first(const RunOptions& options) const override {
-    return options.part<ModelOptions>().model == Model::cnn;
+    const Model model = options.part<ModelOptions>().model;
+    return model == Model::cnn || model == Model::resnet;
   }
 };
 

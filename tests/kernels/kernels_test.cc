@@ -1,31 +1,9 @@
-#include "support/fixtures.h"
+#include "support/twins.h"
 
 namespace cubimax {
 namespace {
 
-/// Runs one recipe on the SIMD kernels and on their plain twins, with the same random inputs.
-class KernelTwins : public testing::TestWithParam<std::string> {
- protected:
-  using Recipe = std::function<std::vector<Tile>(const Kernels&, Dice&)>;
-
-  void expect_twins_agree(unsigned cases, const Recipe& recipe) {
-    const auto plain = plain_kernels(simd_->lanes());
-    for (unsigned seed = 0; seed < cases; ++seed) {
-      Dice first(seed);
-      Dice second(seed);
-      const std::vector<Tile> actual = recipe(*simd_, first);
-      const std::vector<Tile> expected = recipe(*plain, second);
-      for (std::size_t i = 0; i < expected.size(); ++i) {
-        const Eigen::Map<const Eigen::ArrayXf> a(actual[i].data(), std::ssize(actual[i]));
-        const Eigen::Map<const Eigen::ArrayXf> e(expected[i].data(), std::ssize(expected[i]));
-        EXPECT_TRUE(((a - e).abs() <= 5e-6F * (1 + e.abs().maxCoeff())).all())
-            << "seed " << seed << ", result " << i;
-      }
-    }
-  }
-
-  std::unique_ptr<Kernels> simd_ = simd_kernels(GetParam());
-};
+class KernelTwins : public Twins {};
 
 ConvShape random_conv_shape(Dice& dice) {
   return {.channels = dice.whole(1, 15),
@@ -122,19 +100,6 @@ TEST_P(KernelTwins, MatrixProduct) {
   });
 }
 
-TEST_P(KernelTwins, Activations) {
-  for (const Activation kind : {Activation::relu, Activation::elu, Activation::softplus}) {
-    expect_twins_agree(8, [&](const Kernels& kernels, Dice& dice) {
-      Tile values = dice.tile(37 * kernels.lanes(), dice.whole(0, 1) == 0 ? 3 : 200);
-      values[0] = 0;
-      Tile slope(values.size());
-      Tile bend(values.size());
-      kernels.activate(kind, 37, values.data(), slope.data(), bend.data());
-      return std::vector{values, slope, bend};
-    });
-  }
-}
-
 TEST_P(KernelTwins, CrossEntropy) {
   expect_twins_agree(12, [](const Kernels& kernels, Dice& dice) {
     const Index classes = dice.whole(2, 30);
@@ -158,20 +123,11 @@ TEST_P(KernelTwins, LaneArithmetic) {
     Tile b = dice.tile(features * kernels.lanes());
     const Tile alpha = dice.tile(kernels.lanes());
     Tile dots(kernels.lanes());
-    Tile products(a.size());
     kernels.lane_dot(features, a.data(), b.data(), dots.data());
-    kernels.product(features, a.data(), b.data(), products.data());
     kernels.lane_combine(features, alpha.data(), a.data(), dots.data(), b.data(), b.data());
-    kernels.add_product(features, products.data(), b.data(), a.data());
-    Tile sums(kernels.lanes());
-    kernels.lane_sum(features, a.data(), sums.data());
     Tile transposed(a.size());
     kernels.to_tile(features, dice.whole(1, kernels.lanes()), a.data(), transposed.data());
-    Tile samples(a.size());
-    kernels.to_samples(features, b.data(), samples.data());
-    Tile gated = dice.tile(features * kernels.lanes());
-    kernels.gate(features, whole_tile(dice, std::ssize(gated), -1, 1).data(), gated.data(), gated.data());
-    return std::vector{dots, products, b, a, sums, transposed, samples, gated};
+    return std::vector{dots, b, transposed};
   });
 }
 

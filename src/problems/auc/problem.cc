@@ -29,10 +29,10 @@ class AucTask final : public Task {
 
   void prepare_to_solve() override {
     // An image's pixels share one unit, and a convolution its weights.
-    if (network_ && shard_.sample_shape.size() > 1) return;
+    if (network_ && (shard_.sample_shape.size() > 1 || network_->input_layer() == nullptr)) return;
     const ColumnStatistics statistics(communicator_, sampler_, shard_, class_sizes_);
     scaling_ =
-        network_ ? statistics.for_layer(network_->layer(0).layout(), l2_) : statistics.for_linear_scorer(l2_);
+        network_ ? statistics.for_layer(*network_->input_layer(), l2_) : statistics.for_linear_scorer(l2_);
   }
 
   Geometry geometry() const override {

@@ -84,7 +84,7 @@ class DroTask final : public Task {
 
   void prepare_to_solve() override {
     // An image's pixels share one unit, and a convolution its weights.
-    if (!model_.network || shard_.sample_shape.size() == 1) {
+    if (!model_.network || (shard_.sample_shape.size() == 1 && model_.network->input_layer() != nullptr)) {
       const ColumnStatistics statistics(communicator_, sampler_, shard_);
       const LayerLayout first = model_.layouts().front();
       scaling_ = model_.network ? statistics.for_layer(first, l2_) : statistics.for_linear_model(first, l2_);

@@ -5,7 +5,7 @@
 #include "cubimax/problem.h"
 #include "inner/bounds.h"
 #include "io/shard.h"
-#include "models/layer.h"
+#include "models/graph.h"
 #include "oracle/oracle.h"
 
 namespace cubimax {
