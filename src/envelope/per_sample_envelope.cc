@@ -119,8 +119,8 @@ Ascent::Result PerSampleEnvelope::ascend(Samples& samples, const Point& x, const
 
 Ascent::Result PerSampleEnvelope::search(Samples& samples) {
   // An iteration's searches share their random starts, so that a change of Φ̂ is that of the step alone.
-  const Searched found =
-      samples.block.search(search_, {sampler_.seed(), Purpose::attack_start, gradient_batch_.draw.iteration});
+  const Searched found = samples.block.search(
+      search_, {sampler_.seed(), Purpose::attack_start, gradient_batch_.draw.iteration}, [this] { poll(); });
   const Index steps = found.steps * samples.positions.size();
   count(Tally::gradients, steps);
   samples.missed = found.missed;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <span>
 
@@ -36,8 +37,12 @@ class Block {
   /// After a change of it, call `evaluate`.
   virtual Stack& y() = 0;
   virtual void evaluate() = 0;
-  /// If y is `searched`: moves it from its start to the best that it finds, and evaluates there.
-  virtual Searched search(const Search& /*how*/, const RandomStream& /*starts*/) { return {}; }
+  /// If y is `searched`: moves it from its start to the best that it finds, and evaluates there. It calls
+  /// `poll`, which may throw, at every step.
+  virtual Searched search(const Search& /*how*/, const RandomStream& /*starts*/,
+                          const std::function<void()>& /*poll*/) {
+    return {};
+  }
 
   /// Each f_i, which is not finite outside f's domain.
   virtual Numbers values() = 0;

@@ -33,6 +33,7 @@ bool Validation::is_due(const IterationRecord& before) const {
 }
 
 void Validation::notify(const IterationRecord& record, const Vector& x) {
+  checked_.spent = std::min(checked_.spent, record.spent);  // The budget may have grown since.
   if (is_due(std::exchange(last_, record))) check(x);
 }
 

@@ -26,7 +26,9 @@ Numbers Attack::squared_distances() {
   return space_.dot(displacement_, displacement_);
 }
 
-void Attack::begin(const float* x, const Shard& shard, std::span<const Index> rows) {
+void Attack::begin(const float* x, const Shard& shard, std::span<const Index> rows,
+                   const std::function<void()>& poll) {
+  poll_ = &poll;
   x_ = x;
   rows_.assign(rows.begin(), rows.end());
   labels_.clear();
@@ -37,6 +39,7 @@ void Attack::begin(const float* x, const Shard& shard, std::span<const Index> ro
 }
 
 Numbers Attack::visit() {
+  (*poll_)();
   pass_.forward(x_);
   for (Index lane = 0; lane < space_.systems(); ++lane) {
     const auto scores = logits().col(lane);

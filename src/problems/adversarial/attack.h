@@ -1,5 +1,7 @@
 #pragma once
 
+#include <functional>
+
 #include "base/random.h"
 #include "models/pass.h"
 #include "problems/adversarial/region.h"
@@ -28,8 +30,10 @@ class Attack {
         clean_(clean),
         region_(threat, space, clean) {}
 
-  /// Forgets all climbs so far. The pass has loaded those rows, and `x` is packed.
-  void begin(const float* x, const Shard& shard, std::span<const Index> rows);
+  /// Forgets all climbs so far. The pass has loaded those rows, and `x` is packed. `poll` is called
+  /// before every pass, and must last as long.
+  void begin(const float* x, const Shard& shard, std::span<const Index> rows,
+             const std::function<void()>& poll);
   /// Visits the clean samples, whose scores then rank the rivals.
   void visit_clean();
   void climb(const Climb& climb);
@@ -63,6 +67,7 @@ class Attack {
   Region region_;
 
   const float* x_ = nullptr;
+  const std::function<void()>* poll_ = nullptr;
   std::vector<Index> rows_;
   std::vector<Index> labels_;
   FloatMatrix clean_logits_;

@@ -118,10 +118,10 @@ class AdversarialOracle::Samples final : public Block {
     }
   }
 
-  Searched search(const Search& how, const RandomStream& starts) override {
+  Searched search(const Search& how, const RandomStream& starts, const std::function<void()>& poll) override {
     const Threat& threat = oracle_.threat_;
     const double radius = how.reach * threat.radius.value_or(0);
-    Attack& attack = begin_attack();
+    Attack& attack = begin_attack(poll);
     Searched found{how.steps + how.checking_steps};
     if (how.steps > 0) {
       attack.climb({how.steps, radius, &starts});
@@ -140,7 +140,7 @@ class AdversarialOracle::Samples final : public Block {
   }
 
   std::vector<Attacked> face(const Trial& trial) {
-    Attack& attack = begin_attack();
+    Attack& attack = begin_attack(trial.poll);
     attack.visit_clean();
     std::vector<Index> clean_classes(rows_.size());
     for (Index lane = 0; lane < space_.systems(); ++lane) clean_classes[lane] = attack.predicted_class(lane);
@@ -174,24 +174,22 @@ class AdversarialOracle::Samples final : public Block {
     space_.combine(space_.all(1), y(), space_.all(-1), clean_, displacement_);
   }
 
-  Attack& begin_attack() {
-    attack_.begin(x_, oracle_.shard_, rows_);
+  Attack& begin_attack(const std::function<void()>& poll) {
+    attack_.begin(x_, oracle_.shard_, rows_, poll);
     return attack_;
   }
 
   /// Returns the samples whose ascent has `settled`.
   Mask climb_for(const Trial& trial, double radius) {
-    constexpr Index kBriefSteps = 8;
     constexpr double kSettledGain = 1e-3;
     const Threat& threat = oracle_.threat_;
-    trial.poll();
+    const Index brief_steps = threat.is_ball() ? 8 : 4;  // Steps under the penalty are nearly Newton's.
     if (!threat.is_ball() && !trial.brief) return attack_.climb_as_published() <= kSettledGain;
     if (threat.is_ball() && radius == 0) return space_.every();
     // The first climb raises the loss from the sample. Each further one starts at random, and aims at one
     // class.
-    attack_.climb({trial.brief ? kBriefSteps : threat.steps, radius});
+    attack_.climb({trial.brief ? brief_steps : threat.steps, radius});
     for (Index k = 1; k < threat.restarts && !trial.brief; ++k) {
-      trial.poll();
       const RandomStream start{trial.seed, Purpose::attack_start, -k};
       attack_.climb({threat.steps, radius, &start, k});
     }

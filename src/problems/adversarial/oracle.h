@@ -38,7 +38,7 @@ class AdversarialOracle final : public Oracle {
     bool brief = false;                     ///< One short climb, in place of the whole attack
     std::vector<double> radii;              ///< In ascending order, in place of the threat's own
     std::vector<double>* inputs = nullptr;  ///< If it is given, the attacked inputs are appended.
-    std::function<void()> poll = [] {};     ///< Called before each climb
+    std::function<void()> poll = [] {};     ///< Called at every step
   };
   /// The attack of an evaluation on up to a block of rows: the paper's under the penalty, and else projected
   /// ascent with restarts. It gives the rows' results for one radius after another. The block is this
