@@ -6,6 +6,7 @@ import platform
 import re
 from pathlib import Path
 
+import ball_race
 import data_sets
 import equal_time
 import per_sample
@@ -14,7 +15,7 @@ from results import Results
 from solver import Solver
 from workload import MODELS
 
-PARTS = ("kernels", "race", "resnet", "ablation", "tasks")
+PARTS = ("kernels", "race", "resnet", "ball", "ablation", "tasks")
 
 
 def processor() -> str:
@@ -64,6 +65,8 @@ def main() -> None:
         race.run(solver, images, arguments.seeds, results)
     if "resnet" in parts:
         race.race(solver, "Fashion-MNIST, resnet", images["Fashion-MNIST"], race.RESNET, arguments.seeds, results)
+    if "ball" in parts and "MNIST" in images:
+        ball_race.run(solver.command, images["MNIST"], arguments.seeds, results)
     if "ablation" in parts:
         equal_time.ablate(solver, images, arguments.seeds, results)
     if "tasks" in parts:

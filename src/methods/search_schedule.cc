@@ -6,13 +6,14 @@
 namespace cubimax {
 namespace {
 
-constexpr Index kFirstSearchSteps = 2;
+/// One step can't even cross the ball from a random start.
+constexpr Index kFewestSearchSteps = 2;
 constexpr Index kMostSearchSteps = 20;
-/// A collapse takes some hundred iterations.
+/// The checks then add about a tenth to the work.
 constexpr Index kIterationsPerCheck = 32;
 /// The shares of Φ̂ that a search may miss, and below which it has a step to spare
-constexpr double kMostMissed = 0.2;
-constexpr double kLeastMissed = 0.05;
+constexpr double kMostMissed = 0.15;
+constexpr double kLeastMissed = 0.04;
 /// The warm-up of a long run
 constexpr double kMostWarmUpIterations = 1000;
 
@@ -23,7 +24,7 @@ SearchSchedule::SearchSchedule(const SolverOptions& options)
       adapts_(options.effort.ascent.steps == 0),
       warm_up_(options.warm_up) {
   if (!searched_) return;
-  search_.steps = adapts_ ? kFirstSearchSteps : options.effort.ascent.steps;
+  search_.steps = adapts_ ? kFewestSearchSteps : options.effort.ascent.steps;
   if (warm_up_ > 0) search_.reach = 0;
 }
 
@@ -49,7 +50,7 @@ void SearchSchedule::observe(const Gradient& gradient) {
   const double missed = missed_.add(gradient.missed / gradient.phi);
   const Index before = search_.steps;
   if (missed > kMostMissed) search_.steps = std::min(before + 1 + before / 4, kMostSearchSteps);
-  if (missed < kLeastMissed) search_.steps = std::max<Index>(before - 1, 1);
+  if (missed < kLeastMissed) search_.steps = std::max(before - 1, kFewestSearchSteps);
   if (search_.steps != before) missed_.restart();
 }
 

@@ -26,10 +26,10 @@ Index misled_iterations(SearchSchedule& schedule, Range iterations, Index needed
 TEST(SearchSchedule, LengthensASearchThatIsMisledAndShortensItAgain) {
   SearchSchedule schedule(options_in_a_ball());
   EXPECT_EQ(misled_iterations(schedule, {1, 500}, 1), 0);
-  EXPECT_EQ(schedule.next(500, 0.5).steps, 1);
+  EXPECT_EQ(schedule.next(500, 0.5).steps, 2);
   EXPECT_LT(misled_iterations(schedule, {501, 1500}, 6), 500);
   misled_iterations(schedule, {1500, 3000}, 1);
-  EXPECT_EQ(schedule.next(3000, 0.5).steps, 1);
+  EXPECT_EQ(schedule.next(3000, 0.5).steps, 2);
 }
 
 TEST(SearchSchedule, ReachesTheWholeBallEarlyInAnyBudgetAndStaysThere) {
