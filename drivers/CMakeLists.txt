@@ -26,6 +26,17 @@ if(CUBIMAX_BENCHMARKS)
   set_target_properties(time_kernels PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/bin")
   target_compile_options(time_kernels PRIVATE ${cubimax_warnings})
   target_link_libraries(time_kernels PRIVATE cubimax_objects cubimax_mpi hwy::hwy)
+
+  # Only this comparison uses oneDNN. Version 3 removed the descriptors that it is written with.
+  find_library(ONEDNN_LIBRARY libdnnl.so.2)
+  find_path(ONEDNN_INCLUDE_DIR oneapi/dnnl/dnnl.hpp)
+  if(ONEDNN_LIBRARY AND ONEDNN_INCLUDE_DIR)
+    add_executable(time_layers EXCLUDE_FROM_ALL benchmarks/time_layers.cc)
+    set_target_properties(time_layers PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/bin")
+    target_compile_options(time_layers PRIVATE ${cubimax_warnings})
+    target_include_directories(time_layers SYSTEM PRIVATE "${ONEDNN_INCLUDE_DIR}")
+    target_link_libraries(time_layers PRIVATE cubimax_objects cubimax_mpi "${ONEDNN_LIBRARY}")
+  endif()
 endif()
 
 # They are a project of their own, and here only for the end-to-end tests and the linters.

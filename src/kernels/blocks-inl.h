@@ -8,6 +8,7 @@
 #endif
 
 #include <algorithm>
+#include <cstring>
 #include <type_traits>
 
 #include "kernels/graph_kernels.h"
@@ -18,12 +19,10 @@ namespace cubimax::HWY_NAMESPACE {
 
 constexpr Index round_up(Index count, Index step) { return (count + step - 1) / step * step; }
 
-/// A number of features from `count` on that is an odd number of cache lines. Arrays that lie so far apart
-/// don't compete for the same places in the cache.
-constexpr Index staggered(Index count) {
-  constexpr Index kLine = Kernels::kMaxLanes / kLanes;
-  return (round_up(count, kLine) / kLine | 1) * kLine;
-}
+/// The next count of floats, or of features, that is an odd number of cache lines. Arrays that lie so far
+/// apart don't compete for the same places in the cache.
+constexpr Index staggered_floats(Index count) { return (round_up(count, 16) / 16 | 1) * 16; }
+constexpr Index staggered(Index count) { return staggered_floats(count * kLanes) / kLanes; }
 
 HWY_INLINE void emit(const Outlet& out, Index feature, Vec result) {
   if (out.base != nullptr) result = hn::Add(result, load(out.base, feature));
@@ -84,12 +83,37 @@ void for_each_run(Range range, const Visit& visit) {
   }
 }
 
+/// Calls `visit(range)` on even parts of about `most` or less, which begin at multiples of `step`.
+template <class Visit>
+void for_each_part(Index count, Index most, Index step, const Visit& visit) {
+  const Index parts = (count - 1) / std::max(most, step) + 1;
+  for_each_step({0, count}, round_up((count - 1) / parts + 1, step), visit);
+}
+
+/// out[k · height + row] = a(row, k).
+HWY_INLINE void pack_four_rows(const StridedMatrix a, Index depth, Index height, float* out) {
+  const float* from = a.data;
+  for (Index k = 0; k < depth; ++k, from += a.column_stride, out += height) {
+    if (a.row_stride == 1) {
+      std::memcpy(out, from, 4 * sizeof(float));
+    } else {
+      const float column[4] = {from[0], from[a.row_stride], from[2 * a.row_stride], from[3 * a.row_stride]};
+      std::memcpy(out, column, sizeof column);
+    }
+  }
+}
+
 /// panels[panel][k][row] = a(panel · height + row, k), filled up with zeros. Returns their end.
 inline float* pack_panels(const StridedMatrix a, Index rows, Index depth, Index height, float* panels) {
   for (Index first = 0; first < rows; first += height, panels += depth * height) {
     const Index filled = std::min(height, rows - first);
     if (filled < height) std::fill_n(panels, depth * height, 0.0F);
-    for (Index row = 0; row < filled; ++row) {
+    Index row = 0;
+    for (; row + 4 <= filled; row += 4) {
+      pack_four_rows({a.data + (first + row) * a.row_stride, a.row_stride, a.column_stride}, depth, height,
+                     panels + row);
+    }
+    for (; row < filled; ++row) {
       const float* from = a.data + (first + row) * a.row_stride;
       for (Index k = 0; k < depth; ++k) panels[k * height + row] = from[k * a.column_stride];
     }

@@ -7,10 +7,42 @@
 #define CUBIMAX_KERNELS_DENSE_LAYER_INL_H
 #endif
 
+#include <cstring>
+
 #include "kernels/blocks-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace cubimax::HWY_NAMESPACE {
+
+// With one vector of samples, each weight would take a load of its own. So a load brings the weights of two
+// rows, and the sums of these are *crossed*: each has the two rows in turn, for opposite samples.
+#if HWY_TARGET == HWY_SCALAR
+template <std::size_t kRows>
+HWY_INLINE void add_crossed(const float* weights, Vec samples, Vec (&sums)[kRows]) {
+  const Vec vectors[1] = {samples};
+  add_outer(weights, vectors, sums);
+}
+
+HWY_INLINE Vec uncrossed(const float* sums, Index row) { return load(sums, row); }
+#else
+template <std::size_t kRows>
+HWY_INLINE void add_crossed(const float* weights, Vec samples, Vec (&sums)[kRows]) {
+  const Vec swapped = hn::Shuffle2301(samples);
+  CUBIMAX_UNROLL for (std::size_t row = 0; row < kRows; row += 2) {
+    double bits = 0;
+    std::memcpy(&bits, weights + row, sizeof bits);
+    const Vec pair = hn::BitCast(Tag(), hn::Set(hn::Repartition<double, Tag>(), bits));
+    sums[row] = hn::MulAdd(pair, samples, sums[row]);
+    sums[row + 1] = hn::MulAdd(pair, swapped, sums[row + 1]);
+  }
+}
+
+HWY_INLINE Vec uncrossed(const float* sums, Index row) {
+  const Vec straight = load(sums, row / 2 * 2);
+  const Vec swapped = hn::Shuffle2301(load(sums, row / 2 * 2 + 1));
+  return row % 2 == 0 ? hn::OddEven(swapped, straight) : hn::OddEven(straight, swapped);
+}
+#endif
 
 /// A matrix that multiplies tiles, packed as [stretch of the depth][panel][k][row].
 class PackedMatrix {
@@ -45,14 +77,13 @@ class PackedMatrix {
 
   template <class Visit>
   void for_each_panel(Visit visit) const {
-    const Index stretches = round_up(depth_, kStretch) / kStretch;
-    for (Index i = 0; i < stretches; ++i) {
+    for_each_part(depth_, kStretch, 1, [&](Range depth) {
       for (Index row = 0; row < padded_;) {
         const Index height = padded_ - row == 16 ? 8 : std::min<Index>(12, padded_ - row);
-        visit(Range{row, row + height}, Range{i * depth_ / stretches, (i + 1) * depth_ / stretches});
+        visit(Range{row, row + height}, depth);
         row += height;
       }
-    }
+    });
   }
 
   template <Index kRows>
@@ -61,14 +92,15 @@ class PackedMatrix {
     Vec sums[kRows];
     CUBIMAX_UNROLL for (Index i = 0; i < kRows; ++i) sums[i] =
         depth.begin > 0 ? load(partial, first + i) : splat(0);
-    for (Index k = depth.begin; k < depth.end; ++k, weights += kRows) {
-      const Vec vectors[1] = {load(in, k)};
-      add_outer(weights, vectors, sums);
+    const float* const last = in + depth.end * kLanes;
+    _Pragma("GCC unroll 2") for (in += depth.begin * kLanes; in != last; in += kLanes, weights += kRows) {
+      add_crossed(weights, load(in, 0), sums);
     }
     CUBIMAX_UNROLL for (Index i = 0; i < kRows; ++i) store(sums[i], partial, first + i);
     if (depth.end < depth_) return;
     const Index end = std::min(first + kRows, rows_);
-    for (Index row = first; row < end; ++row) emit(out, row, hn::Add(load(partial, row), bias_of(bias, row)));
+    for (Index row = first; row < end; ++row)
+      emit(out, row, hn::Add(uncrossed(partial, row), bias_of(bias, row)));
   }
 
   Index rows_;
@@ -76,31 +108,57 @@ class PackedMatrix {
   Index depth_;
 };
 
-/// gradient[row][column] += Σ deltas[k][row] samples[k][column], in the order of k, for `kRows` rows from
-/// the given column on. It streams along the rows of the gradient. Returns the first column that is left.
+/// gradient[row][column] += Σ deltas[k][row] samples[k][column], in the order of k.
+struct OuterSum {
+  Index units;
+  Index fan_in;
+  Index sample_stride;
+  Index depth;
+  const float* deltas;
+  const float* samples;
+  float* gradient;
+};
+
+/// Its part in `kRows` rows, along which it streams. Returns the columns that are left.
 template <Index kRows, Index kWidth, Index kVectors>
-HWY_NOINLINE Index add_outer_rows(const DenseGeometry g, Index depth, const float* deltas,
-                                  const float* samples, Index column, float* gradient) {
+HWY_INLINE Range add_outer_columns(const OuterSum& p, Index row, Range columns) {
   const hn::CappedTag<float, kWidth> tag;
-  for (; column + kVectors * kWidth <= g.fan_in; column += kVectors * kWidth) {
+  for (; columns.size() >= kVectors * kWidth; columns.begin += kVectors * kWidth) {
     hn::Vec<decltype(tag)> sums[kRows * kVectors];
-    float* corner = gradient + column;
+    float* corner = p.gradient + row * p.fan_in + columns.begin;
     CUBIMAX_UNROLL for (Index i = 0; i < kRows * kVectors; ++i) {
-      sums[i] = hn::LoadU(tag, corner + i / kVectors * g.fan_in + i % kVectors * kWidth);
+      const float* place = corner + i / kVectors * p.fan_in + i % kVectors * kWidth;
+      sums[i] = hn::LoadU(tag, place);
+      if (i % kVectors * kWidth % 16 == 0) __builtin_prefetch(place + kRows * p.fan_in, 1);
     }
-    const float* delta = deltas;
-    const float* sample = samples + column;
-    for (Index k = depth; k > 0; --k, delta += g.units, sample += g.fan_in) {
+    const float* delta = p.deltas + row;
+    const float* sample = p.samples + columns.begin;
+    Index k = p.depth;
+    do {
       CUBIMAX_UNROLL for (Index i = 0; i < kRows * kVectors; ++i) {
         sums[i] = hn::MulAdd(hn::Set(tag, delta[i / kVectors]),
                              hn::LoadU(tag, sample + i % kVectors * kWidth), sums[i]);
       }
-    }
+      delta += p.units;
+      sample += p.sample_stride;
+    } while (--k > 0);
     CUBIMAX_UNROLL for (Index i = 0; i < kRows * kVectors; ++i) {
-      hn::StoreU(sums[i], tag, corner + i / kVectors * g.fan_in + i % kVectors * kWidth);
+      hn::StoreU(sums[i], tag, corner + i / kVectors * p.fan_in + i % kVectors * kWidth);
     }
   }
-  return column;
+  return columns;
+}
+
+/// Its part in the rows from `row` on, as far as they make whole blocks. Returns the first row that is left.
+template <Index kRows>
+HWY_NOINLINE Index add_outer_rows(const OuterSum p, Index row, Range columns) {
+  for (; row + kRows <= p.units; row += kRows) {
+    Range left = add_outer_columns<kRows, kLanes, kRun>(p, row, columns);
+    left = add_outer_columns<kRows, kLanes, 2>(p, row, left);
+    left = add_outer_columns<kRows, kLanes, 1>(p, row, left);
+    add_outer_columns<kRows, 1, 1>(p, row, left);
+  }
+  return row;
 }
 
 class DenseKernel final : public LinearKernel {
@@ -110,8 +168,8 @@ class DenseKernel final : public LinearKernel {
 
   Index packed_size() const override { return forward_.size() + backward_.size(); }
   Index scratch_size() const override {
-    return std::max(
-        {forward_.scratch_size(), backward_.scratch_size(), g_.tokens * (g_.fan_in + 2 * g_.units) * kLanes});
+    return std::max({forward_.scratch_size(), backward_.scratch_size(),
+                     g_.tokens * (staggered_floats(g_.fan_in) + 2 * g_.units) * kLanes});
   }
 
   void pack(const float* weights, float* packed) const override {
@@ -136,31 +194,23 @@ class DenseKernel final : public LinearKernel {
 
   void add_gradient(const float* in, const float* delta, const float* factors, Range lanes, float* gradient,
                     float* scratch) const override {
-    constexpr Index kTogether = 32;
+    constexpr Index kTogether = 16;
+    constexpr Index kColumns = 384;  // So much of each sample stays in the first-level cache.
     const Index outputs = g_.tokens * g_.units;
+    const Index stride = g_.tokens == 1 ? staggered_floats(g_.fan_in) : g_.fan_in;
     float* const deltas = scratch + outputs * kLanes;
     float* const samples = deltas + outputs * kLanes;
     for (Index i = 0; i < outputs; ++i) store(hn::Mul(load(factors, 0), load(delta, i)), scratch, i);
     tile_to_samples(outputs, scratch, deltas);
-    tile_to_samples(g_.tokens * g_.fan_in, in, samples);
-    for (Index k = lanes.begin * g_.tokens; k < lanes.end * g_.tokens; k += kTogether) {
-      const Index depth = std::min(kTogether, lanes.end * g_.tokens - k);
-      Index row = 0;
-      const auto add_rows = [&](auto height) {
-        constexpr Index kRows = decltype(height)::value;
-        for (; row + kRows <= g_.units; row += kRows) {
-          const float* left = deltas + k * g_.units + row;
-          const float* right = samples + k * g_.fan_in;
-          float* rows = gradient + row * g_.fan_in;
-          Index column = add_outer_rows<kRows, kLanes, kRun>(g_, depth, left, right, 0, rows);
-          column = add_outer_rows<kRows, kLanes, 2>(g_, depth, left, right, column, rows);
-          column = add_outer_rows<kRows, std::min<Index>(kLanes, 4), 1>(g_, depth, left, right, column, rows);
-          add_outer_rows<kRows, 1, 1>(g_, depth, left, right, column, rows);
-        }
-      };
-      add_rows(std::integral_constant<Index, kPanel>());
-      add_rows(std::integral_constant<Index, 1>());
-    }
+    tile_to_samples(g_.tokens * g_.fan_in, in, samples, g_.tokens * stride);
+    for_each_step({0, g_.fan_in}, kColumns, [&](Range columns) {
+      for_each_step({lanes.begin * g_.tokens, lanes.end * g_.tokens}, kTogether, [&](Range k) {
+        const OuterSum sum{
+            g_.units, g_.fan_in, stride, k.size(), deltas + k.begin * g_.units, samples + k.begin * stride,
+            gradient};
+        add_outer_rows<1>(sum, add_outer_rows<kPanel>(sum, 0, columns), columns);
+      });
+    });
   }
 
  private:

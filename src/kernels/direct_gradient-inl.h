@@ -53,6 +53,8 @@ class DirectGradient {
 
  private:
   static constexpr Index kVectors = 2;
+  /// The totals of so many taps stay near the first-level cache.
+  static constexpr Index kMostTaps = 288;
   /// The deltas of so many positions stay in the first-level cache.
   static constexpr Index kStretch = 4096 / (kVectors * kLanes);
 
@@ -122,14 +124,16 @@ class DirectGradient {
       samples_to_tile(fan_in, std::min(kLanes, count - v * kLanes), filters + v * kLanes * fan_in,
                       totals + v * std::ssize(taps_) * kLanes);
     }
-    for (Index lane = lanes.begin; lane < lanes.end; ++lane) {
-      for_each_step({0, positions}, kStretch, [&](Range stretch) {
-        for (Index k = 0; k < fan_in; k += kTaps) {
-          correlate_sample<kTaps, kWide>(k, stretch, samples + lane * image_.size(),
-                                         deltas + lane * sample_deltas, totals);
-        }
-      });
-    }
+    for_each_part(fan_in, kMostTaps, kTaps, [&](Range taps) {
+      for (Index lane = lanes.begin; lane < lanes.end; ++lane) {
+        for_each_part(positions, kStretch, 1, [&](Range stretch) {
+          for (Index k = taps.begin; k < taps.end; k += kTaps) {
+            correlate_sample<kTaps, kWide>(k, stretch, samples + lane * image_.size(),
+                                           deltas + lane * sample_deltas, totals);
+          }
+        });
+      }
+    });
     for (Index v = 0; v < kWide; ++v) {
       tile_to_samples(fan_in, totals + v * std::ssize(taps_) * kLanes, spare);
       std::copy_n(spare, std::min(kLanes, count - v * kLanes) * fan_in, filters + v * kLanes * fan_in);

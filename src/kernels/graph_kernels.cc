@@ -11,6 +11,7 @@
 #include "kernels/activations-inl.h"
 #include "kernels/dense_layer-inl.h"
 #include "kernels/direct_convolution-inl.h"
+#include "kernels/patch_convolution-inl.h"
 #include "kernels/wiring-inl.h"
 
 HWY_BEFORE_NAMESPACE();
@@ -35,6 +36,10 @@ HWY_INLINE Vec sum_of_run(Index first, Index count, const float* a, const float*
 class SimdGraphKernels final : public GraphKernels {
  public:
   std::unique_ptr<LinearKernel> convolution(const ConvGeometry& geometry) const override {
+    using ThreeByThree = PatchConvolution<ThreeTaps, 1>;
+    using FourByFour = PatchConvolution<TwoTaps, 2>;
+    if (ThreeByThree::suits(geometry)) return std::make_unique<ThreeByThree>(geometry);
+    if (FourByFour::suits(geometry)) return std::make_unique<FourByFour>(geometry);
     return std::make_unique<DirectConvolution>(geometry);
   }
 

@@ -65,6 +65,31 @@ TEST_P(GraphKernelTwins, AnyConvolution) {
   });
 }
 
+TEST_P(GraphKernelTwins, ConvolutionsByPatches) {
+  expect_twins_agree(12, [](const Kernels& kernels, Dice& dice) {
+    const Index stride = dice.whole(1, 2);
+    const auto axis = [&] { return WindowAxis{2 + stride, stride, dice.whole(0, 3), dice.whole(0, 3)}; };
+    const auto side = [&] { return stride * dice.whole(9, 14) + dice.whole(0, 1); };
+    return convolution_products({dice.whole(14, 19), side(), side(), dice.whole(18, 23), {axis(), axis()}},
+                                kernels, dice);
+  });
+}
+
+TEST_P(GraphKernelTwins, AConvolutionOfManyBlocksOfWeights) {
+  expect_twins_agree(3, [](const Kernels& kernels, Dice& dice) {
+    return convolution_products({171, 2, 5, 131, Window::square(2)}, kernels, dice);
+  });
+}
+
+TEST_P(GraphKernelTwins, DepthwiseConvolutions) {
+  expect_twins_agree(20, [](const Kernels& kernels, Dice& dice) {
+    const auto axis = [&] {
+      return WindowAxis{dice.whole(2, 5), 1, dice.whole(0, 2), dice.whole(0, 2), dice.whole(1, 2)};
+    };
+    return convolution_products({3, 9, 11, 3, {axis(), axis()}, 3}, kernels, dice);
+  });
+}
+
 TEST_P(GraphKernelTwins, AConvolutionOfALargeImage) {
   expect_twins_agree(1, [](const Kernels& kernels, Dice& dice) {
     return convolution_products({1, 49, 47, 17, Window::square(2)}, kernels, dice);
