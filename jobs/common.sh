@@ -99,13 +99,14 @@ import_images() {
   "$CUBIMAX" import "${files[@]:0:2}" --test "${files[@]:2:2}" --output "$2"
 }
 
-# python_environment NAME REQUIREMENTS: makes or updates a virtual environment, and prints its folder.
+# python_environment NAME REQUIREMENTS [system]: makes or updates a virtual environment, and prints its folder.
+# With `system`, it sees the system's packages, and those stand in for the dependencies.
 python_environment() {
   local folder=$BUILD/venv-$1 python=python3
   [[ -x /usr/bin/python3 ]] && /usr/bin/python3 -c 'import ensurepip' 2>/dev/null && python=/usr/bin/python3
   if ! cmp -s "$2" "$folder/requirements.txt"; then
-    "$python" -m venv "$folder" >&2 && "$folder/bin/pip" install --quiet -r "$2" >&2 && cp "$2" "$folder/requirements.txt" ||
-      return 1
+    "$python" -m venv ${3:+--system-site-packages} "$folder" >&2 &&
+      "$folder/bin/pip" install --quiet ${3:+--no-deps} -r "$2" >&2 && cp "$2" "$folder/requirements.txt" || return 1
   fi
   echo "$folder"
 }

@@ -11,7 +11,8 @@ target_include_directories(cubimax_objects SYSTEM PRIVATE "${RANDOM123_INCLUDE_D
 target_compile_options(cubimax_objects PRIVATE ${cubimax_warnings} -fno-math-errno -fopenmp-simd)
 target_link_libraries(cubimax_objects
   PUBLIC Eigen3::Eigen fmt::fmt nlohmann_json::nlohmann_json ZLIB::ZLIB Threads::Threads
-  PRIVATE Boost::program_options HDF5::HDF5 hwy::hwy ${CMAKE_DL_LIBS})
+  PRIVATE Boost::program_options HDF5::HDF5 hwy::hwy
+    $<IF:$<TARGET_EXISTS:ONNX::onnx_proto>,ONNX::onnx_proto,onnx_proto> ${CMAKE_DL_LIBS})
 if(LibArchive_FOUND)
   target_link_libraries(cubimax_objects PRIVATE LibArchive::LibArchive)
   target_compile_definitions(cubimax_objects PRIVATE CUBIMAX_HAVE_LIBARCHIVE)

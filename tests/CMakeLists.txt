@@ -1,11 +1,14 @@
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
-list(FILTER sources EXCLUDE REGEX "/(fuzz/entry|api/.*_program|released/.*)\\.cc$")
-foreach(name faulty_program host_program network_program saddle_program)
+list(FILTER sources EXCLUDE REGEX "/(fuzz/entry|[a-z]+/[a-z_]+_program|released/.*)\\.cc$")
+foreach(name faulty_program host_program model_file_program network_program saddle_program)
   add_executable(${name} api/${name}.cc)
   target_link_libraries(${name} PRIVATE cubimax)
   set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/examples")
 endforeach()
 target_link_libraries(host_program PRIVATE HDF5::HDF5)
+
+add_executable(probe_program onnx/probe_program.cc)
+target_link_libraries(probe_program PRIVATE cubimax_objects cubimax_mpi)
 
 add_executable(unit_tests ${sources})
 target_include_directories(unit_tests PRIVATE .)

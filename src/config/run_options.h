@@ -2,6 +2,7 @@
 
 #include <any>
 #include <map>
+#include <memory>
 #include <optional>
 #include <string>
 #include <typeindex>
@@ -14,6 +15,7 @@
 namespace cubimax {
 
 class Catalog;
+class OnnxModel;
 class ProblemType;
 
 /// A number of iterations, or of seconds on the solve's clock.
@@ -66,8 +68,15 @@ struct RunOptions {
   std::map<std::type_index, std::any> parts;
 };
 
+/// An ONNX file, and its content once that has been read.
+struct ModelFile {
+  std::string path;
+  std::shared_ptr<const OnnxModel> content;
+  bool operator==(const ModelFile&) const = default;
+};
+
 /// Text from a command line or a file, or a program's own value.
-using Value = std::variant<std::string, double, Index, bool, std::vector<double>>;
+using Value = std::variant<std::string, double, Index, bool, std::vector<double>, ModelFile>;
 
 /// One option as a user gave it.
 struct Setting {

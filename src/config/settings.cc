@@ -125,7 +125,15 @@ std::vector<Setting> read_settings(const std::string& path) {
 }
 
 std::string Setting::shown() const {
-  return std::visit([](const auto& given) { return format_number(given); }, value);
+  return std::visit(
+      []<class Given>(const Given& given) {
+        if constexpr (std::is_same_v<Given, ModelFile>) {
+          return given.path;
+        } else {
+          return format_number(given);
+        }
+      },
+      value);
 }
 
 RunOptions parse_settings(const Catalog& catalog, const std::vector<Setting>& settings) {

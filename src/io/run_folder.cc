@@ -90,13 +90,13 @@ bool RunFolder::has_checkpoint() const { return is_there(checkpoint()); }
 void RunFolder::check_own() const {
   std::error_code ignored;
   const bool begun = is_there(trace()) && (is_there(config()) || fs::is_empty(trace(), ignored));
-  if (begun || (!is_there(config()) && !is_there(trace()) && !is_there(result()))) return;
-  throw input_error(
-      "{}: would be replaced, and no run wrote it. Choose another --output, or pass --overwrite.",
-      (is_there(config())  ? config()
-       : is_there(trace()) ? trace()
-                           : result())
-          .string());
+  if (begun) return;
+  for (const fs::path& file : {config(), trace(), result(), model(), start_model()}) {
+    if (!is_there(file)) continue;
+    throw input_error(
+        "{}: would be replaced, and no run wrote it. Choose another --output, or pass --overwrite.",
+        file.string());
+  }
 }
 
 void RunFolder::check_free() const {
@@ -113,7 +113,8 @@ void RunFolder::check_free() const {
   check_own();
 }
 
-void RunFolder::begin(const std::string& config_text, bool going_on) const {
+void RunFolder::begin(const std::string& config_text, std::string_view start_model_bytes,
+                      bool going_on) const {
   // In this order, a kill at any point leaves the earlier run either as it was or gone.
   std::vector<fs::path> earlier = {summary(), result()};
   if (!going_on) earlier = {checkpoint(), summary(), result(), evaluations(), validation()};
@@ -121,15 +122,20 @@ void RunFolder::begin(const std::string& config_text, bool going_on) const {
   std::error_code error;
   for (const fs::path& file : fs::directory_iterator(path_, error)) {
     const fs::path target = path_ / file.stem().stem();
-    const bool ours =
-        target == checkpoint() || target == result() || target == summary() || target == config();
+    const bool ours = target == checkpoint() || target == result() || target == summary() ||
+                      target == config() || target == model() || target == start_model();
     if (ours && file.extension() == ".partial") earlier.push_back(file);
   }
-  for (const fs::path& file : earlier) {
+  const auto discard = [&](const fs::path& file) {
     fs::remove(file, error);
     if (error) throw write_error(file.string(), error.message());
+  };
+  std::ranges::for_each(earlier, discard);
+  if (!going_on) {
+    std::ofstream(trace()).close();  // In place, as the job's lock is on it.
+    start_model_bytes.empty() ? discard(start_model()) : write_text(start_model(), start_model_bytes);
   }
-  if (!going_on) std::ofstream(trace()).close();  // In place, as the job's lock is on it.
+  discard(model());  // Only now, as the new run may start from it.
   write_text(config(), config_text);
 }
 

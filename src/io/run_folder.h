@@ -67,6 +67,9 @@ class RunFolder {
   std::filesystem::path result() const { return path_ / "result.h5"; }
   std::filesystem::path summary() const { return path_ / "summary.json"; }
   std::filesystem::path checkpoint() const { return path_ / "checkpoint.h5"; }
+  std::filesystem::path model() const { return path_ / "model.onnx"; }
+  /// The run's copy of the file that --model named.
+  std::filesystem::path start_model() const { return path_ / "start.onnx"; }
   bool has_checkpoint() const;
 
   /// Refuses a folder where a new run would replace somebody's own files.
@@ -74,7 +77,8 @@ class RunFolder {
   /// The same, and one with a result or a checkpoint.
   void check_free() const;
   /// Writes config.ini, and removes what an earlier job left: all of it, unless its run is `going_on`.
-  void begin(const std::string& config_text, bool going_on) const;
+  /// `start_model_bytes` is empty unless the model came from a file.
+  void begin(const std::string& config_text, std::string_view start_model_bytes, bool going_on) const;
   /// Refuses anything but the folder of a run, finished or not.
   void require_run() const;
 

@@ -61,6 +61,8 @@ bool Graph::is_smooth() const {
   });
 }
 
+bool Graph::has_given_start() const { return std::ranges::none_of(starts_, &std::vector<float>::empty); }
+
 std::vector<double> Graph::initial_parameters(std::uint64_t seed) const {
   const RandomStream stream{seed, Purpose::initial_weights};
   std::vector<double> x(parameters());

@@ -94,6 +94,8 @@ class Graph {
   Index parameters() const { return layers_.empty() ? 0 : layers_.back().end(); }
   /// Whether the output has continuous second derivatives, as far as ELU's count as such.
   bool is_smooth() const;
+  /// Whether every layer came with its start values, which a run must then leave as they are.
+  bool has_given_start() const;
   /// Each layer's start values, or without them numbers uniform within ±1/√fan_in, as in PyTorch.
   std::vector<double> initial_parameters(std::uint64_t seed) const;
 

@@ -8,11 +8,12 @@
 namespace cubimax {
 
 struct ModelOptions {
-  Model model = Model::linear;
+  std::optional<Model> model = Model::linear;  ///< Empty if it comes from the file.
+  ModelFile file;
   std::vector<Index> hidden = {128, 64};
   Activation activation = Activation::relu;
 
-  bool is_smooth() const { return cubimax::is_smooth(model, activation); }
+  bool is_smooth() const;
 };
 
 /// A problem with classes, and the options --model, --hidden and --activation.
@@ -23,16 +24,15 @@ class ModelledProblem : public ProblemType {
   void set_defaults(RunOptions& options, const std::vector<Index>& shape) const override {
     if (shape.size() > 1) options.part<ModelOptions>().model = Model::cnn;
   }
-  bool needs_channels_first(const RunOptions& options) const override {
-    const Model model = options.part<ModelOptions>().model;
-    return model == Model::cnn || model == Model::resnet;
-  }
+  bool needs_channels_first(const RunOptions& options) const override;
 };
 
 /// The options' network with that many outputs on the split's rows, or an error that names the file.
+/// An imported classifier may have more.
 Network make_network(const TaskInput& input, Index outputs, bool sparse);
 /// The same for a Scorer, which needs none for the linear model: then it is null.
 std::unique_ptr<Network> scoring_network(const TaskInput& input, Index outputs);
+void note_spare_outputs(const Graph& graph, const Classes& classes, std::vector<std::string>& notes);
 std::vector<NamedTensor> tensors_of(const std::vector<LayerLayout>& layers);
 
 /// The share of the features that are stored, counting at least one in a row.

@@ -10,6 +10,8 @@
 
 namespace cubimax {
 
+class Graph;
+
 /// Figures by name: `phi`, and those of the problem's own.
 using Scores = std::map<std::string, double>;
 
@@ -66,6 +68,8 @@ class Task {
   virtual std::string note() const { return {}; }
   /// The model's parameters within x.
   virtual std::vector<NamedTensor> tensors() const { return {}; }
+  /// Null unless the model is a network.
+  virtual const Graph* graph() const { return nullptr; }
   /// The summary's Φ and gradient. It moves the envelope to x. Collective.
   virtual Gradient final_gradient(const Vector& x, const Draw& draw, bool converged);
   /// The figures of x on a stratified sample of the rows, or on all. It leaves the envelope alone.

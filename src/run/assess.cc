@@ -1,5 +1,6 @@
 #include "run/assess.h"
 
+#include "config/model_file.h"
 #include "envelope/coordinator.h"
 #include "kernels/denormals.h"
 
@@ -46,8 +47,8 @@ Conditions certify(const FinishedRun& run, const CertifyRequest& request) {
   return certify_task(run.communicator, *run.make_task(), run.options.solver, run.x, request);
 }
 
-Conditions certify(Communicator& communicator, const Job& job, const Vector& x,
-                   const CertifyRequest& request) {
+Conditions certify(Communicator& communicator, Job job, const Vector& x, const CertifyRequest& request) {
+  communicator.agree([&] { read_model_file(job.settings); });
   const OpenData open(communicator, job);
   return certify_task(communicator, *open.make_task(communicator, open.train, open.memory),
                       open.options.solver, x, request);

@@ -23,7 +23,6 @@ struct CertifyRequest {
 
 /// On the run's rows, or on the job's training rows.
 Conditions certify(const FinishedRun& run, const CertifyRequest& request);
-Conditions certify(Communicator& communicator, const Job& job, const Vector& x,
-                   const CertifyRequest& request);
+Conditions certify(Communicator& communicator, Job job, const Vector& x, const CertifyRequest& request);
 
 }  // namespace cubimax

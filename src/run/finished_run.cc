@@ -1,6 +1,7 @@
 #include "run/finished_run.h"
 
 #include "base/text.h"
+#include "config/model_file.h"
 #include "io/run_folder.h"
 #include "run/memory_share.h"
 
@@ -55,6 +56,7 @@ Trained read_trained(const Catalog& catalog, const std::string& folder) {
     throw input_error("{}: {} is a problem that this program doesn't have. Use the program that solved it.",
                       problem->place, excerpt(problem->shown()));
   }
+  read_model_file(trained.settings, run.start_model());
   return trained;
 }
 

@@ -61,14 +61,16 @@ Index Prediction::write_table(const std::filesystem::path& output, bool exact_na
   std::ofstream file(target.temporary(), std::ios::binary);
   std::vector<std::string> names;
   std::string score_names;
-  for (const std::string& name : classes_) {
-    names.push_back(csv_cell(name, exact_names));
-    score_names += ',' + csv_cell("score_" + name, true);
-  }
   const bool single = predictor_->is_single_precision();
   for_each_row([&](Index row, Index predicted, const Vector& scores) {
-    if (row == 0)
+    if (row == 0) {
+      for (Index k = 0; !classes_.empty() && k < std::max(std::ssize(classes_), scores.size()); ++k) {
+        const std::string name = k < std::ssize(classes_) ? classes_[k] : fmt::format("output{}", k);
+        names.push_back(csv_cell(name, exact_names));
+        score_names += ',' + csv_cell("score_" + name, true);
+      }
       file << (names.empty() ? "row" : "row,class") << (scores.size() == 1 ? ",score" : score_names) << '\n';
+    }
     file << std::to_string(row);
     if (!names.empty()) file << ',' << names[predicted];
     for (const double score : scores)

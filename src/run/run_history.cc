@@ -3,6 +3,7 @@
 #include <set>
 
 #include "base/text.h"
+#include "config/model_file.h"
 #include "io/files.h"
 #include "io/ini.h"
 #include "io/row_checksum.h"
@@ -90,8 +91,7 @@ void RunHistory::look() {
   }
 }
 
-std::vector<Setting> RunHistory::settings_with(const Catalog& catalog,
-                                               const std::vector<Setting>& given) const {
+std::vector<Setting> RunHistory::settings_with(const Catalog& catalog, std::vector<Setting> given) const {
   if (options_.empty()) return given;
   std::vector<Setting> settings;
   const bool new_budget = std::ranges::any_of(given, is_budget);
@@ -100,6 +100,7 @@ std::vector<Setting> RunHistory::settings_with(const Catalog& catalog,
     // The memory may have been that of another node.
     if (setting.name != "memory" && !(new_budget && is_budget(setting))) settings.push_back(setting);
   }
+  if (const auto kept = read_model_file(settings, folder_.start_model())) drop_same_model_file(given, *kept);
   const RunOptions before = parse_settings(catalog, settings);
   RunOptions after = before;
   apply_settings(given, after);
@@ -163,7 +164,7 @@ bool RunHistory::is_finished(const Budget& budget) const {
          is_reached(budget.seconds, "seconds/solve");
 }
 
-void RunHistory::begin(const std::string& config) {
+void RunHistory::begin(const std::string& config, std::string_view start_model_bytes) {
   if (!lock_) {
     // Another job may have begun here while this one loaded its data.
     make_folder(folder_.path());
@@ -171,7 +172,7 @@ void RunHistory::begin(const std::string& config) {
     if (!checkpoint_ && !overwrite_ && (folder_.has_checkpoint() || folder_.read_summary()))
       folder_.check_free();
   }
-  folder_.begin(config, checkpoint_.has_value());
+  folder_.begin(config, start_model_bytes, checkpoint_.has_value());
 }
 
 }  // namespace cubimax

@@ -18,7 +18,7 @@ class RunHistory {
   RunHistory(Communicator& communicator, const std::string& output, bool resume, bool overwrite);
 
   /// The given settings on top of those of the run that goes on, if any. It refuses a change to its course.
-  std::vector<Setting> settings_with(const Catalog& catalog, const std::vector<Setting>& given) const;
+  std::vector<Setting> settings_with(const Catalog& catalog, std::vector<Setting> given) const;
   /// Gives every rank's envelope its state. Collective.
   void restore(DistributedEnvelope& envelope) const;
 
@@ -31,7 +31,7 @@ class RunHistory {
   /// Null on a fresh start.
   const State* state() const { return checkpoint_ ? &checkpoint_->state : nullptr; }
   /// Makes the folder this job's.
-  void begin(const std::string& config);
+  void begin(const std::string& config, std::string_view start_model_bytes);
 
  private:
   void look();

@@ -2,10 +2,13 @@
 
 #include "base/numbers.h"
 #include "base/stopwatch.h"
+#include "config/model_file.h"
 #include "envelope/coordinator.h"
 #include "io/files.h"
 #include "kernels/denormals.h"
 #include "methods/shared_metric.h"
+#include "onnx/model.h"
+#include "problems/modelled.h"
 #include "run/checkpoint_keeper.h"
 #include "run/concavity_check.h"
 #include "run/evaluation_writer.h"
@@ -53,7 +56,10 @@ class Run {
       if (job.needs_output || options.evaluate_every) require_setting(job.catalog, job.settings, "output");
     });
     history_ = std::make_unique<RunHistory>(communicator_, options.output, options.resume, job.overwrite);
-    communicator_.agree([&] { job.settings = history_->settings_with(job.catalog, job.settings); });
+    communicator_.agree([&] {
+      job.settings = history_->settings_with(job.catalog, job.settings);
+      read_model_file(job.settings);
+    });
     load_data(job);
     communicator_.on_root([&] {
       history_->check_facts(facts_, options);
@@ -169,6 +175,7 @@ class Run {
       const RunOptions resolved = resolve_settings(job.catalog, job.settings, shard.sample_shape, &problem);
       options.solver = resolved.solver;
       options.notes = resolved.notes;
+      if (const Graph* graph = train_->graph()) note_spare_outputs(*graph, open.train.classes, options.notes);
     });
     if (has_folder()) facts_ = facts_of(communicator_, *open.data, open.train, shard, *kernels_);
     setup_ = {open.data->split("train"), train_->note(), open.train.rows, problem.x_size, summary_.ranks,
@@ -214,7 +221,20 @@ class Run {
     const Vector y = train_->envelope().shared_y();
     stored.x.assign(x_.begin(), x_.end());
     stored.y.assign(y.begin(), y.end());
-    if (has_folder()) folder().write_result(stored, train_->tensors());
+    if (!has_folder()) return;
+    write_model();
+    folder().write_result(stored, train_->tensors());
+  }
+
+  /// The result's x never changes, so once is enough.
+  void write_model() {
+    const Graph* graph = train_->graph();
+    if (graph == nullptr || graph->parameters() > OnnxModel::kMostWeights || has_model_on_disk_) return;
+    const Shape& shape = summary_.trained.stored.sample_shape;
+    const auto imported = summary_.options.part<ModelOptions>().file.content;
+    write_text(folder().model(), imported ? imported->with_weights(shape, span_of(x_))
+                                          : exported_onnx(*graph, shape, span_of(x_)));
+    has_model_on_disk_ = true;
   }
 
   /// Makes the folder this job's, and returns how far earlier jobs have come.
@@ -228,7 +248,11 @@ class Run {
       Archive::loading_from (*state)("seconds", seconds);
       seconds.io += loading;
     }
-    if (has_folder()) history_->begin(to_ini(summary_.options));
+    if (has_folder()) {
+      ModelFile& model = summary_.options.part<ModelOptions>().file;
+      if (model.content) model.path = folder().start_model().string();
+      history_->begin(to_ini(summary_.options), model.content ? model.content->bytes() : std::string_view());
+    }
     summary_.instruction_set = kernels_->name();
     return progress;
   }
@@ -315,6 +339,9 @@ class Run {
     if (status == Status::failed) train_->restart_envelope();  // Its y may have diverged too.
     summary_.final = train_->final_gradient(x_, draw, status == Status::converged);
     Examples& examples = summary_.trained.stored.examples = scored_task().examples(x_);
+    const auto classes = static_cast<double>(summary_.trained.stored.classes.size());
+    if (std::ranges::any_of(examples.classes, [&](double k) { return k >= classes; }))
+      examples = {};  // A spare output
     communicator_.on_root([&] {
       if (!problem.y_per_sample || !examples.classes.empty()) write_result();
       if (status == Status::failed || std::isfinite(summary_.final.phi + summary_.final.norm)) return;
@@ -338,6 +365,7 @@ class Run {
   std::shared_ptr<SharedMetric> metric_;
   std::string facts_;
   Vector x_;
+  bool has_model_on_disk_ = false;
   bool has_outcome_ = false;  ///< On rank 0
 };
 

@@ -1,6 +1,7 @@
 #include "scale/plan.h"
 
 #include <cmath>
+#include "config/model_file.h"
 
 #include "problems/task.h"
 
@@ -33,6 +34,7 @@ StudyPlan::StudyPlan(Scaling scaling, std::vector<Setting> settings, const Catal
       {{"batch-rule", "fixed"}, {"output", "run"}, {"resume", "false"}, {"timing", std::to_string(warm_up)}});
   require_setting(catalog, settings, "problem");
   require_setting(catalog, settings, "data");
+  read_model_file(settings);
   const RunOptions given = parse_settings(catalog, settings);
   // Thinning does less work the better the model has become, which differs between the points.
   if (given.solver.problem.has_importance) settings.insert(settings.begin(), {"thinning", "0"});

@@ -76,7 +76,10 @@ def test_the_debian_package_has_its_dependencies_and_trains():
     run(["cpack", "--config", BUILD / "CPackConfig.cmake", "-B", "."])
     (package,) = Path().glob("*.deb")
     depends = run(["dpkg-deb", "--field", package, "Depends"]).stdout
-    assert all(name in depends for name in ["openmpi-bin", "libhdf5", "libhwy", "libboost-program-options", "libfmt"])
+    assert all(
+        name in depends
+        for name in ["openmpi-bin", "libhdf5", "libhwy", "libboost-program-options", "libfmt", "libonnx"]
+    )
     assert "simgrid" not in depends
     run(["dpkg-deb", "--extract", package, "root"])
     prefix = Path("root/usr").absolute()

@@ -10,6 +10,9 @@
 #include "io/ini.h"
 #include "io/label_array.h"
 #include "io/number_table.h"
+#include "models/built_in.h"
+#include "onnx/model.h"
+#include "onnx/program.h"
 #include "problems/catalog.h"
 
 namespace cubimax {
@@ -113,6 +116,34 @@ bool feed_trace(std::string_view input) {
   return true;
 }
 
+/// A model that is taken must read back as the same network, once it has been written with its own weights.
+bool feed_onnx(std::string_view input) {
+  constexpr Index kMostWeights = 1 << 16;
+  const FuzzFolder folder;
+  std::optional<OnnxModel> model;
+  std::optional<Graph> graph;
+  Shape shape;
+  const bool taken = takes([&] {
+    model.emplace(folder.file("model.onnx", input).path, kMostWeights);
+    shape = parse_onnx(model->bytes()).input_shape;
+    shape.erase(shape.begin());
+    std::ranges::replace(shape, OnnxProgram::kOpenSide, 5);
+    checked_count(shape, kMostWeights);
+    graph = model->graph(shape);
+  });
+  if (!taken || !model || !graph) return false;
+  const std::vector<double> x = graph->initial_parameters(0);
+  const OnnxModel again(folder.file("again.onnx", model->with_weights(shape, x)).path, 100 * kMostWeights);
+  if (again.graph(shape).initial_parameters(0) != x)
+    throw std::logic_error("the weights changed when they were read again");
+  return true;
+}
+
+std::string onnx_seed() {
+  const Graph graph = built_in_graph({Model::mlp, {2}, Activation::elu, {3}, 2});
+  return exported_onnx(graph, {1, 3}, graph.initial_parameters(0));
+}
+
 }  // namespace
 
 const std::vector<FuzzTarget>& fuzz_targets() {
@@ -135,6 +166,7 @@ const std::vector<FuzzTarget>& fuzz_targets() {
         "3,4\n",
         "problem=synthetic\r\ndata=d\r\noutput='r'\r\nMethod=imcn\r\nx0=1,2e3,-3\r\nevaluate_every="
         "2s\r\nbatch=all\r\n"}},
+      {"onnx", feed_onnx, {onnx_seed()}},
       {"trace", feed_trace, {"iteration,phi\n1,0.5\n2,\n3,na"}}};
   return targets;
 }

@@ -24,6 +24,7 @@ class AdversarialTask final : public Task {
 
   const Oracle& oracle() const override { return oracle_; }
   Geometry geometry() const override { return {network_.layouts()}; }
+  const Graph* graph() const override { return &network_.graph(); }
   std::vector<NamedTensor> tensors() const override { return tensors_of(network_.layouts()); }
 
   Scores score(const Vector& x, Index samples) override { return figures(x, samples, {}).front(); }

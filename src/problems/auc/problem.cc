@@ -42,6 +42,7 @@ class AucTask final : public Task {
     return {layers, &scaling_};
   }
 
+  const Graph* graph() const override { return network_ ? &network_->graph() : nullptr; }
   std::vector<NamedTensor> tensors() const override {
     return network_ ? tensors_of(network_->layouts())
                     : std::vector<NamedTensor>{{"fc1.weight", {1, weights()}, 0}};
@@ -72,7 +73,7 @@ class AucTask final : public Task {
     Vector x = Vector::Zero(weights() + 2);
     if (!network_) return x;
     x.head(weights()) = to_vector(network_->initial_parameters(sampler_.seed()));
-    scaling_.apply(x);
+    if (!network_->graph().has_given_start()) scaling_.apply(x);
     return x;
   }
 

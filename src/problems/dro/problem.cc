@@ -31,9 +31,10 @@ LossModel loss_model(const TaskInput& input) {
         "--loss squared.",
         input.data.name(), classes);
   }
-  const Index outputs = classes > 2 ? classes : 1;
-  return {input.kernels, loss, element_count(input.split().sample_shape), outputs,
-          scoring_network(input, outputs)};
+  Index outputs = classes > 2 ? classes : 1;
+  std::unique_ptr<Network> network = scoring_network(input, outputs);
+  if (network) outputs = network->classes();
+  return {input.kernels, loss, element_count(input.split().sample_shape), outputs, std::move(network)};
 }
 
 /// The sizes that the oracle gets. Test rows without groups count as one, and their Φ isn't reported.
@@ -66,6 +67,7 @@ class DroTask final : public Task {
   }
 
   const Oracle& oracle() const override { return oracle_; }
+  const Graph* graph() const override { return model_.network ? &model_.network->graph() : nullptr; }
   std::vector<NamedTensor> tensors() const override { return tensors_of(model_.layouts()); }
 
   std::string note() const override {
@@ -162,13 +164,14 @@ class DroTask final : public Task {
     const Draw draw = reported(model_.network ? kRowsForNetwork : kAllRows);
     const Index weights = model_.parameters();
     start_ = Vector::Zero(oracle_.properties().x_size);
+    const bool is_given = !x0_.empty() || (model_.network && model_.network->graph().has_given_start());
     if (!x0_.empty()) {
       start_.head(weights) = to_vector(x0_);
     } else if (model_.network) {
       start_.head(weights) = to_vector(model_.network->initial_parameters(sampler_.seed()));
-      scaling_.apply(start_);
+      if (!is_given) scaling_.apply(start_);
     }
-    if (x0_.empty() && model_.loss == LossKind::squared) start_[weights - 1] += mean_label(draw);
+    if (!is_given && model_.loss == LossKind::squared) start_[weights - 1] += mean_label(draw);
     if (over_groups_) return;
     LossSample::Source source = source_;
     source.may_halt = false;
