@@ -11,14 +11,15 @@ target_include_directories(cubimax_objects SYSTEM PRIVATE "${RANDOM123_INCLUDE_D
 target_compile_options(cubimax_objects PRIVATE ${cubimax_warnings} -fno-math-errno -fopenmp-simd)
 target_link_libraries(cubimax_objects
   PUBLIC Eigen3::Eigen fmt::fmt nlohmann_json::nlohmann_json ZLIB::ZLIB Threads::Threads
-  PRIVATE Boost::program_options HDF5::HDF5 hwy::hwy ${CMAKE_DL_LIBS})
+  PRIVATE Boost::program_options HDF5::HDF5 hwy::hwy
+    $<IF:$<TARGET_EXISTS:ONNX::onnx_proto>,ONNX::onnx_proto,onnx_proto> ${CMAKE_DL_LIBS})
 if(LibArchive_FOUND)
   target_link_libraries(cubimax_objects PRIVATE LibArchive::LibArchive)
   target_compile_definitions(cubimax_objects PRIVATE CUBIMAX_HAVE_LIBARCHIVE)
 endif()
 set_source_files_properties(base/version.cc PROPERTIES COMPILE_DEFINITIONS CUBIMAX_VERSION="${PROJECT_VERSION}")
 # Highway includes these files in themselves, once per instruction set.
-set_source_files_properties(kernels/simd.cc kernels/vector_kernels.cc
+set_source_files_properties(kernels/simd.cc kernels/graph_kernels.cc kernels/vector_kernels.cc
   PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON SKIP_PRECOMPILE_HEADERS ON)
 cubimax_share_headers(cubimax_objects)
 

@@ -2,6 +2,7 @@
 
 #include <any>
 #include <map>
+#include <memory>
 #include <optional>
 #include <string>
 #include <typeindex>
@@ -14,6 +15,7 @@
 namespace cubimax {
 
 class Catalog;
+class OnnxModel;
 class ProblemType;
 
 /// A number of iterations, or of seconds on the solve's clock.
@@ -30,6 +32,9 @@ struct RunOptions {
   std::string output;
   std::optional<Index> train_samples;
   DataOptions reading;
+  std::optional<double> validation;  ///< The share of the training rows to hold out
+  std::optional<Interval> validate_every;
+  std::optional<Index> patience;
 
   double l2 = 0;
   std::vector<double> x0;  ///< Empty for the problem's own start.
@@ -63,8 +68,15 @@ struct RunOptions {
   std::map<std::type_index, std::any> parts;
 };
 
+/// An ONNX file, and its content once that has been read.
+struct ModelFile {
+  std::string path;
+  std::shared_ptr<const OnnxModel> content;
+  bool operator==(const ModelFile&) const = default;
+};
+
 /// Text from a command line or a file, or a program's own value.
-using Value = std::variant<std::string, double, Index, bool, std::vector<double>>;
+using Value = std::variant<std::string, double, Index, bool, std::vector<double>, ModelFile>;
 
 /// One option as a user gave it.
 struct Setting {

@@ -61,6 +61,7 @@ class PerSampleEnvelope final : public DistributedEnvelope {
   void for_each_block(const Batch& batch, Visit visit);
   /// Loads the working block at x, and ascends.
   Ascent::Result ascend(Samples& samples, const Point& x, const Effort& effort, const Stack* start = nullptr);
+  Ascent::Result search(Samples& samples);
   /// Null unless it is kept for those positions of that batch.
   const Stack* maximiser(const Maximisers& all, const Batch& batch, Range positions) const;
   void keep_maximiser(Maximisers& all, const Batch& batch, Samples& samples, const Ascent::Result& ascended);
@@ -76,6 +77,7 @@ class PerSampleEnvelope final : public DistributedEnvelope {
 
   Index cache_bytes_;
   Index y_bytes_;
+  Search search_;  ///< Of the last gradient
   Vector previous_x_;
   Vector last_step_;
   ValuedBatch gradient_batch_;

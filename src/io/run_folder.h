@@ -51,15 +51,25 @@ struct StoredResult {
 /// `interrupted`.
 class RunFolder {
  public:
+  static constexpr const char* kThreats[] = {"penalty", "linf", "l2"};
+
   explicit RunFolder(std::filesystem::path path) : path_(std::move(path)) {}
 
   const std::filesystem::path& path() const { return path_; }
   std::filesystem::path config() const { return path_ / "config.ini"; }
   std::filesystem::path trace() const { return path_ / "trace.csv"; }
   std::filesystem::path evaluations() const { return path_ / "evaluations.csv"; }
+  std::filesystem::path validation() const { return path_ / "validation.csv"; }
+  /// The figures of the last `evaluate --radii` under that threat.
+  std::filesystem::path radii(const std::string& threat) const {
+    return path_ / ("radii-" + threat + ".csv");
+  }
   std::filesystem::path result() const { return path_ / "result.h5"; }
   std::filesystem::path summary() const { return path_ / "summary.json"; }
   std::filesystem::path checkpoint() const { return path_ / "checkpoint.h5"; }
+  std::filesystem::path model() const { return path_ / "model.onnx"; }
+  /// The run's copy of the file that --model named.
+  std::filesystem::path start_model() const { return path_ / "start.onnx"; }
   bool has_checkpoint() const;
 
   /// Refuses a folder where a new run would replace somebody's own files.
@@ -67,7 +77,8 @@ class RunFolder {
   /// The same, and one with a result or a checkpoint.
   void check_free() const;
   /// Writes config.ini, and removes what an earlier job left: all of it, unless its run is `going_on`.
-  void begin(const std::string& config_text, bool going_on) const;
+  /// `start_model_bytes` is empty unless the model came from a file.
+  void begin(const std::string& config_text, std::string_view start_model_bytes, bool going_on) const;
   /// Refuses anything but the folder of a run, finished or not.
   void require_run() const;
 

@@ -1,10 +1,13 @@
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <span>
 
+#include "base/random.h"
 #include "linalg/space.h"
 #include "oracle/properties.h"
+#include "oracle/search.h"
 
 namespace cubimax {
 
@@ -34,6 +37,12 @@ class Block {
   /// After a change of it, call `evaluate`.
   virtual Stack& y() = 0;
   virtual void evaluate() = 0;
+  /// If y is `searched`: moves it from its start to the best that it finds, and evaluates there. It calls
+  /// `poll`, which may throw, at every step.
+  virtual Searched search(const Search& /*how*/, const RandomStream& /*starts*/,
+                          const std::function<void()>& /*poll*/) {
+    return {};
+  }
 
   /// Each f_i, which is not finite outside f's domain.
   virtual Numbers values() = 0;

@@ -1,5 +1,6 @@
 #include "run/assess.h"
 
+#include "config/model_file.h"
 #include "envelope/coordinator.h"
 #include "kernels/denormals.h"
 
@@ -33,12 +34,21 @@ Scores evaluate(const FinishedRun& run, Index samples) {
   return samples > 0 ? task->score(run.x, samples) : Scores();
 }
 
+std::vector<Scores> evaluate(const FinishedRun& run, Index samples, const std::vector<double>& radii) {
+  const FlushDenormals flush;
+  const std::unique_ptr<Task> task = run.make_task();
+  const ScopedValue stage(run.communicator.watch().stage, "Evaluating at each radius");
+  std::vector<Scores> figures = task->score_radii(run.x, samples, radii);
+  for (std::size_t k = 0; k < radii.size(); ++k) figures[k]["radius"] = radii[k];
+  return figures;
+}
+
 Conditions certify(const FinishedRun& run, const CertifyRequest& request) {
   return certify_task(run.communicator, *run.make_task(), run.options.solver, run.x, request);
 }
 
-Conditions certify(Communicator& communicator, const Job& job, const Vector& x,
-                   const CertifyRequest& request) {
+Conditions certify(Communicator& communicator, Job job, const Vector& x, const CertifyRequest& request) {
+  communicator.agree([&] { read_model_file(job.settings); });
   const OpenData open(communicator, job);
   return certify_task(communicator, *open.make_task(communicator, open.train, open.memory),
                       open.options.solver, x, request);

@@ -2,10 +2,13 @@
 
 #include "base/numbers.h"
 #include "base/stopwatch.h"
+#include "config/model_file.h"
 #include "envelope/coordinator.h"
 #include "io/files.h"
 #include "kernels/denormals.h"
 #include "methods/shared_metric.h"
+#include "onnx/model.h"
+#include "problems/modelled.h"
 #include "run/checkpoint_keeper.h"
 #include "run/concavity_check.h"
 #include "run/evaluation_writer.h"
@@ -19,6 +22,10 @@ namespace {
 
 /// By default the summary's Φ and gradient norm rest on at most this many rows, unless the run converged.
 constexpr Index kFinalSamples = 10000;
+
+/// The kinds of an Aside.
+constexpr int kOnTestRows = 0;
+constexpr int kOnHeldOutRows = 1;
 
 std::string remedy(const RunSummary& summary) {
   const SolverOptions& options = summary.options.solver;
@@ -49,7 +56,10 @@ class Run {
       if (job.needs_output || options.evaluate_every) require_setting(job.catalog, job.settings, "output");
     });
     history_ = std::make_unique<RunHistory>(communicator_, options.output, options.resume, job.overwrite);
-    communicator_.agree([&] { job.settings = history_->settings_with(job.catalog, job.settings); });
+    communicator_.agree([&] {
+      job.settings = history_->settings_with(job.catalog, job.settings);
+      read_model_file(job.settings);
+    });
     load_data(job);
     communicator_.on_root([&] {
       history_->check_facts(facts_, options);
@@ -73,7 +83,8 @@ class Run {
 
   /// Ends with the result on disk.
   void minimize() {
-    const Aside score = [&](const Vector& x) {
+    const Aside score = [&](int kind, const Vector& x) {
+      if (kind == kOnHeldOutRows) return held_out_->validate(x);
       return scored_task().score(x, summary_.options.evaluate_samples.value_or(kAllRows));
     };
     communicator_.agree([&] {
@@ -164,6 +175,7 @@ class Run {
       const RunOptions resolved = resolve_settings(job.catalog, job.settings, shard.sample_shape, &problem);
       options.solver = resolved.solver;
       options.notes = resolved.notes;
+      if (const Graph* graph = train_->graph()) note_spare_outputs(*graph, open.train.classes, options.notes);
     });
     if (has_folder()) facts_ = facts_of(communicator_, *open.data, open.train, shard, *kernels_);
     setup_ = {open.data->split("train"), train_->note(), open.train.rows, problem.x_size, summary_.ranks,
@@ -184,7 +196,12 @@ class Run {
       test = select_rows(options, data, "test", open.train.classes);
     const Index train_bytes = data.shard_bytes(open.train);
     const Index for_test = test ? test_share(open.memory, train_bytes, data.shard_bytes(*test)) : 0;
-    summary_.streamed = train_bytes > open.memory - for_test;
+    std::optional<Selection> held;
+    if (options.validation) held = select_rows(options, data, "validation", open.train.classes);
+    const Index for_held =
+        held ? test_share(open.memory - for_test, train_bytes, data.shard_bytes(*held)) : 0;
+    const Index for_train = open.memory - for_test - for_held;
+    summary_.streamed = train_bytes > for_train;
     communicator_.agree([&] {
       if (!summary_.streamed || !options.reproducible) return;
       throw input_error(
@@ -193,7 +210,8 @@ class Run {
           format_size(round_size_up(train_bytes)));
     });
     if (summary_.streamed) options.reading.memory = open.memory;  // The batches depend on it.
-    train_ = open.make_task(communicator_, open.train, open.memory - for_test);
+    train_ = open.make_task(communicator_, open.train, for_train);
+    if (held) held_out_ = open.make_task(communicator_, *held, for_held);
     if (test) test_ = open.make_task(communicator_, *test, for_test);
   }
 
@@ -203,7 +221,20 @@ class Run {
     const Vector y = train_->envelope().shared_y();
     stored.x.assign(x_.begin(), x_.end());
     stored.y.assign(y.begin(), y.end());
-    if (has_folder()) folder().write_result(stored, train_->tensors());
+    if (!has_folder()) return;
+    write_model();
+    folder().write_result(stored, train_->tensors());
+  }
+
+  /// The result's x never changes, so once is enough.
+  void write_model() {
+    const Graph* graph = train_->graph();
+    if (graph == nullptr || graph->parameters() > OnnxModel::kMostWeights || has_model_on_disk_) return;
+    const Shape& shape = summary_.trained.stored.sample_shape;
+    const auto imported = summary_.options.part<ModelOptions>().file.content;
+    write_text(folder().model(), imported ? imported->with_weights(shape, span_of(x_))
+                                          : exported_onnx(*graph, shape, span_of(x_)));
+    has_model_on_disk_ = true;
   }
 
   /// Makes the folder this job's, and returns how far earlier jobs have come.
@@ -217,7 +248,11 @@ class Run {
       Archive::loading_from (*state)("seconds", seconds);
       seconds.io += loading;
     }
-    if (has_folder()) history_->begin(to_ini(summary_.options));
+    if (has_folder()) {
+      ModelFile& model = summary_.options.part<ModelOptions>().file;
+      if (model.content) model.path = folder().start_model().string();
+      history_->begin(to_ini(summary_.options), model.content ? model.content->bytes() : std::string_view());
+    }
     summary_.instruction_set = kernels_->name();
     return progress;
   }
@@ -232,30 +267,38 @@ class Run {
     const IterationRecord progress = take_over();
     std::optional<TraceWriter> trace;
     if (has_folder()) trace.emplace(folder().trace(), progress.iteration, seconds.io);
-    observer_.begin(options, setup_);
-
     RunClock clock(summary_, communicator_, train_->shard().stream.get());
-    std::vector<IterationObserver*> observers = {&clock, &observer_};
-    if (trace) observers.insert(observers.begin(), &*trace);
-    std::optional<EvaluationWriter> evaluations;
-    const auto timed_score = [&](const Vector& x) {
-      const ScopedValue stage(envelope.watch().stage, "Evaluating");
+    const auto timed_score = [&](int kind, const Vector& x) {
+      const ScopedValue stage(envelope.watch().stage,
+                              kind == kOnTestRows ? "Evaluating" : "Checking the held-out rows");
       const ScopedTimer timer(seconds.evaluation);
-      Scores scores = score(x);
+      Scores scores = score(kind, x);
       clock.skip();
       return scores;
     };
+    if (held_out_) start_validation(std::bind_front(timed_score, kOnHeldOutRows), progress);
+    observer_.begin(options, setup_);
+
+    std::vector<IterationObserver*> observers = {&clock};
+    if (trace) observers.insert(observers.begin(), &*trace);
+    if (validation_) observers.push_back(validation_.get());
+    observers.push_back(&observer_);
+    std::optional<EvaluationWriter> evaluations;
     if (options.evaluate_every) {
-      observers.push_back(&evaluations.emplace(folder().evaluations(), *options.evaluate_every, timed_score,
-                                               progress, seconds.io));
+      observers.push_back(&evaluations.emplace(folder().evaluations(), *options.evaluate_every,
+                                               std::bind_front(timed_score, kOnTestRows), progress,
+                                               seconds.io));
     }
-    CheckpointKeeper keeper(communicator_, summary_, facts_, history_->state(), train_->envelope(), [&] {
-      trace->sync();
-      if (evaluations) evaluations->sync();
-    });
+    CheckpointKeeper keeper(communicator_, summary_, facts_, history_->state(), train_->envelope(),
+                            validation_.get(), [&] {
+                              trace->sync();
+                              if (validation_) validation_->sync();
+                              if (evaluations) evaluations->sync();
+                            });
 
     const ScopedValue stage(envelope.watch().stage, "In a long iteration, this pass over the samples");
     if (evaluations) evaluations->begin(x_);
+    if (validation_ && progress.iteration == 0) validation_->catch_up(x_);
     summary_.outcome =
         cubimax::minimize(options.solver, envelope, *method, x_, observers, has_folder() ? &keeper : nullptr);
     has_outcome_ = true;
@@ -264,10 +307,27 @@ class Run {
     seconds.solve = summary_.outcome.seconds;
     seconds.compute = envelope.work().compute_seconds;
     if (summary_.outcome.error) std::rethrow_exception(summary_.outcome.error);
-    if (!evaluations || !is_evaluated()) return;
+    if ((!evaluations && !validation_) || !is_evaluated()) return;
     write_result();
-    if (!evaluations->finish(x_) && summary_.outcome.status != Status::failed)
+    const bool finished = !evaluations || evaluations->finish(x_);
+    if (summary_.outcome.status == Status::failed) return;
+    if (!finished || (validation_ && !validation_->catch_up(x_))) {
       summary_.outcome.status = Status::interrupted;
+    } else if (validation_) {
+      validation_->choose(summary_.outcome);
+      summary_.held_out = validation_->found();
+      x_ = summary_.outcome.x;
+    }
+  }
+
+  void start_validation(std::function<Scores(const Vector&)> score, const IterationRecord& progress) {
+    std::unique_ptr<FigureLog> log;
+    if (has_folder())
+      log = std::make_unique<FigureLog>(folder().validation(), progress.iteration, summary_.seconds.io);
+    validation_ = std::make_unique<Validation>(summary_.options, held_out_->shard().total_rows,
+                                               std::move(score), progress, std::move(log));
+    if (const State* state = history_->state()) Archive::loading_from (*state)("validation", *validation_);
+    setup_.held_out = &validation_->found();
   }
 
   void evaluate_on_training_rows() {
@@ -279,6 +339,9 @@ class Run {
     if (status == Status::failed) train_->restart_envelope();  // Its y may have diverged too.
     summary_.final = train_->final_gradient(x_, draw, status == Status::converged);
     Examples& examples = summary_.trained.stored.examples = scored_task().examples(x_);
+    const auto classes = static_cast<double>(summary_.trained.stored.classes.size());
+    if (std::ranges::any_of(examples.classes, [&](double k) { return k >= classes; }))
+      examples = {};  // A spare output
     communicator_.on_root([&] {
       if (!problem.y_per_sample || !examples.classes.empty()) write_result();
       if (status == Status::failed || std::isfinite(summary_.final.phi + summary_.final.norm)) return;
@@ -296,10 +359,13 @@ class Run {
   RunSetup setup_;
   std::unique_ptr<Task> train_;
   std::unique_ptr<Task> test_;
+  std::unique_ptr<Task> held_out_;
+  std::unique_ptr<Validation> validation_;  ///< On rank 0
   std::unique_ptr<RunHistory> history_;
   std::shared_ptr<SharedMetric> metric_;
   std::string facts_;
   Vector x_;
+  bool has_model_on_disk_ = false;
   bool has_outcome_ = false;  ///< On rank 0
 };
 

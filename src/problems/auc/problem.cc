@@ -29,10 +29,10 @@ class AucTask final : public Task {
 
   void prepare_to_solve() override {
     // An image's pixels share one unit, and a convolution its weights.
-    if (network_ && shard_.sample_shape.size() > 1) return;
+    if (network_ && (shard_.sample_shape.size() > 1 || network_->input_layer() == nullptr)) return;
     const ColumnStatistics statistics(communicator_, sampler_, shard_, class_sizes_);
     scaling_ =
-        network_ ? statistics.for_layer(network_->layer(0).layout(), l2_) : statistics.for_linear_scorer(l2_);
+        network_ ? statistics.for_layer(*network_->input_layer(), l2_) : statistics.for_linear_scorer(l2_);
   }
 
   Geometry geometry() const override {
@@ -42,6 +42,7 @@ class AucTask final : public Task {
     return {layers, &scaling_};
   }
 
+  const Graph* graph() const override { return network_ ? &network_->graph() : nullptr; }
   std::vector<NamedTensor> tensors() const override {
     return network_ ? tensors_of(network_->layouts())
                     : std::vector<NamedTensor>{{"fc1.weight", {1, weights()}, 0}};
@@ -72,7 +73,7 @@ class AucTask final : public Task {
     Vector x = Vector::Zero(weights() + 2);
     if (!network_) return x;
     x.head(weights()) = to_vector(network_->initial_parameters(sampler_.seed()));
-    scaling_.apply(x);
+    if (!network_->graph().has_given_start()) scaling_.apply(x);
     return x;
   }
 
@@ -135,6 +136,11 @@ class AucProblem final : public ModelledProblem {
     const std::vector<Index> sizes = input.data.class_sizes(input.selection);
     input.communicator.agree([&] {
       if (input.selection.split != "train" || (sizes[0] > 0 && sizes[1] > 0)) return;
+      if (input.selection.part.takes_held) {
+        throw input_error(
+            "--validation: the {} held-out rows have one class, and AUC needs both. Hold more out.",
+            input.selection.rows);
+      }
       throw input_error(
           "{}, {}: all {} training rows in use have the class {}. AUC needs both classes: add rows of {}.",
           input.data.name(), input.split().paths.labels, input.selection.rows,
