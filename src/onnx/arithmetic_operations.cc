@@ -10,13 +10,13 @@ namespace cubimax {
 namespace {
 
 using Activating = Pointwise::Kind;
-using Translate = std::function<Operand(NodeCall&)>;
+using Translate = std::function<OnnxValue(NodeCall&)>;
 /// Of one number from each input.
 using NumberRule = std::function<double(const std::vector<double>&)>;
 
 constexpr float kNoBound = std::numeric_limits<float>::infinity();
 
-Operand folded(NodeCall& call, Index inputs, const NumberRule& rule) {
+OnnxValue folded(NodeCall& call, Index inputs, const NumberRule& rule) {
   Shape shape;
   for (Index k = 0; k < inputs; ++k) shape = broadcast_shape(shape, call.in(k).shape);
   call.build.admit(shape, {});
@@ -32,13 +32,13 @@ Operand folded(NodeCall& call, Index inputs, const NumberRule& rule) {
     for (Index k = 0; k < inputs; ++k) arguments[k] = columns[k][i];
     numbers[i] = is_integer ? std::trunc(rule(arguments)) : rule(arguments);
   }
-  return Operand::constant(shape, std::move(numbers), is_integer);
+  return OnnxValue::constant(shape, std::move(numbers), is_integer);
 }
 
 /// An operation on that many inputs, by `rule` for constants and by `otherwise` if one is live. Without
 /// `otherwise`, a live result can only be part of a pattern.
 Translate foldable(Index inputs, const NumberRule& rule, const Translate& otherwise = {}) {
-  return [=](NodeCall& call) -> Operand {
+  return [=](NodeCall& call) -> OnnxValue {
     if (call.input_count() != inputs) throw input_error("it must have {}", counted(inputs, "input"));
     if (call.is_all_constant()) return folded(call, inputs, rule);
     if (otherwise) return otherwise(call);
@@ -48,91 +48,91 @@ Translate foldable(Index inputs, const NumberRule& rule, const Translate& otherw
 }
 
 /// The live input of two, and the other.
-std::pair<const Operand&, const Operand&> live_first(const NodeCall& call) {
+std::pair<const OnnxValue&, const OnnxValue&> live_first(const NodeCall& call) {
   const Index first = call.in(0).is_live() ? 0 : 1;
   return {call.in(first), call.in(1 - first)};
 }
 
-Operand unstored(NodeCall& call, const Operand& constant, double (*change)(double)) {
+OnnxValue unstored(NodeCall& call, const OnnxValue& constant, double (*change)(double)) {
   std::vector<double> numbers = call.build.fixed(constant);
   std::ranges::transform(numbers, numbers.begin(), change);
-  return Operand::constant(constant.shape, std::move(numbers));
+  return OnnxValue::constant(constant.shape, std::move(numbers));
 }
 
 /// A file doesn't tell parameters from buffers. A stored tensor counts as a parameter unless it is a plain
 /// number, or prepares the input as a mean and a deviation do.
-Operand term_for(NodeCall& call, const Operand& x, const Operand& y) {
+OnnxValue term_for(NodeCall& call, const OnnxValue& x, const OnnxValue& y) {
   if (y.is_live() || (y.origin && !y.origin->is_scalar && call.build.follows_a_layer(x))) return y;
   return unstored(call, y, [](double number) { return number; });
 }
 
-Operand translate_add(NodeCall& call) {
+OnnxValue translate_add(NodeCall& call) {
   const auto [x, y] = live_first(call);
   return call.build.sum(x, term_for(call, x, y));
 }
 
-Operand translate_sum(NodeCall& call) {
-  Operand total = call.live(0);
+OnnxValue translate_sum(NodeCall& call) {
+  OnnxValue total = call.live(0);
   for (Index k = 1; k < call.input_count(); ++k)
     total = call.build.sum(total, term_for(call, total, call.in(k)));
   return total;
 }
 
-Operand translate_subtract(NodeCall& call) {
-  OperandBuilder& build = call.build;
+OnnxValue translate_subtract(NodeCall& call) {
+  ValueBuilder& build = call.build;
   if (!call.in(1).is_live())
     return build.sum(call.in(0), unstored(call, call.in(1), [](double y) { return -y; }));
-  const Operand negative = build.rescaled(call.in(1), -1);
+  const OnnxValue negative = build.rescaled(call.in(1), -1);
   return build.sum(negative, term_for(call, negative, call.in(0)));
 }
 
-Operand translate_multiply(NodeCall& call) {
+OnnxValue translate_multiply(NodeCall& call) {
   const auto [x, y] = live_first(call);
-  const Operand factor = term_for(call, x, y);
+  const OnnxValue factor = term_for(call, x, y);
   if (!factor.origin || !call.next_bias) return call.build.product(x, factor);
   call.takes_bias = true;
   return call.build.affine(x, factor, &*call.next_bias);
 }
 
-Operand translate_divide(NodeCall& call) {
+OnnxValue translate_divide(NodeCall& call) {
   if (call.in(1).is_live())
     return {.refusal = "its divisor depends on the input, and it is no part of a LayerNorm"};
   return call.build.product(call.in(0), unstored(call, call.in(1), [](double y) { return 1 / y; }));
 }
 
-Operand translate_power(NodeCall& call) {
+OnnxValue translate_power(NodeCall& call) {
   constexpr double kHighestPower = 8;
   const double exponent = call.scalar(1);
   if (exponent < 1 || exponent > kHighestPower || exponent != std::floor(exponent))
     throw input_error("its exponent is {}, and must be a whole number from 1 to {}", exponent, kHighestPower);
-  Operand power = call.in(0);
+  OnnxValue power = call.in(0);
   for (int k = 1; k < exponent; ++k) power = call.build.product(power, call.in(0));
   return call.build.reshaped(power, broadcast_shape(power.shape, call.in(1).shape));
 }
 
-Operand clipped(NodeCall& call, const Operand& x, double low, double high) {
+OnnxValue clipped(NodeCall& call, const OnnxValue& x, double low, double high) {
   if (std::isnan(low) || std::isnan(high)) throw input_error("a bound is not a number");
   if (low == 0 && high == kNoBound) return call.build.applied(x, {Activating::relu});
   return call.build.applied(
       x, {Activating::clip, static_cast<float>(std::min(low, high)), static_cast<float>(high)});
 }
 
-Operand translate_clip(NodeCall& call) {
+OnnxValue translate_clip(NodeCall& call) {
   return clipped(call, call.live(0), call.has(1) ? call.scalar(1) : -kNoBound,
                  call.has(2) ? call.scalar(2) : kNoBound);
 }
 
 /// max(x, y) = y + relu(x − y), and min(x, y) = x − relu(x − y).
-Operand translate_extreme(NodeCall& call) {
-  OperandBuilder& build = call.build;
+OnnxValue translate_extreme(NodeCall& call) {
+  ValueBuilder& build = call.build;
   const auto [x, given] = live_first(call);
   const bool largest = call.operation() == "Max";
   if (!given.is_live() && given.rank() == 0) {
     const double bound = build.fixed(given)[0];
     return largest ? clipped(call, x, bound, kNoBound) : clipped(call, x, -kNoBound, bound);
   }
-  const Operand y = build.made_live(term_for(call, x, given), broadcast_shape(x.shape, given.shape), x);
-  const Operand excess = build.applied(build.sum(x, build.rescaled(y, -1)), {Activating::relu});
+  const OnnxValue y = build.made_live(term_for(call, x, given), broadcast_shape(x.shape, given.shape), x);
+  const OnnxValue excess = build.applied(build.sum(x, build.rescaled(y, -1)), {Activating::relu});
   return largest ? build.sum(y, excess) : build.sum(x, build.rescaled(excess, -1));
 }
 
@@ -140,49 +140,49 @@ Translate activation(Activating kind) {
   return [kind](NodeCall& call) { return call.build.applied(call.live(0), {kind}); };
 }
 
-Operand with_alpha(NodeCall& call, Activating kind, double otherwise) {
+OnnxValue with_alpha(NodeCall& call, Activating kind, double otherwise) {
   return call.build.applied(call.live(0), {kind, static_cast<float>(call.number("alpha", otherwise))});
 }
 
-Operand translate_selu(NodeCall& call) {
+OnnxValue translate_selu(NodeCall& call) {
   return call.build.rescaled(with_alpha(call, Activating::elu, 1.6732632423543772),
                              call.number("gamma", 1.0507009873554805));
 }
 
 /// f(factor x) / factor
-Operand stretched(NodeCall& call, Activating kind, double factor) {
+OnnxValue stretched(NodeCall& call, Activating kind, double factor) {
   return call.build.rescaled(call.build.applied(call.build.rescaled(call.live(0), factor), {kind}),
                              1 / factor);
 }
 
-Operand translate_celu(NodeCall& call) {
+OnnxValue translate_celu(NodeCall& call) {
   const double alpha = call.number("alpha", 1);
   if (alpha <= 0) throw input_error("its alpha must be positive");
   return stretched(call, Activating::elu, 1 / alpha);
 }
 
-Operand translate_gelu(NodeCall& call) {
+OnnxValue translate_gelu(NodeCall& call) {
   const std::string form = call.text("approximate", "none");
   if (form != "none" && form != "tanh") throw input_error("its approximation is {}", excerpt(form));
   return call.build.applied(call.live(0), {form == "tanh" ? Activating::gelu_tanh : Activating::gelu});
 }
 
-Operand translate_mish(NodeCall& call) {
-  const Operand soft = call.build.applied(call.live(0), {Activating::softplus});
+OnnxValue translate_mish(NodeCall& call) {
+  const OnnxValue soft = call.build.applied(call.live(0), {Activating::softplus});
   return call.build.product(call.in(0), call.build.applied(soft, {Activating::tanh}));
 }
 
-Operand translate_prelu(NodeCall& call) {
-  const Operand& x = call.live(0);
-  const Operand below = call.build.product(clipped(call, x, -kNoBound, 0), call.in(1));
+OnnxValue translate_prelu(NodeCall& call) {
+  const OnnxValue& x = call.live(0);
+  const OnnxValue below = call.build.product(clipped(call, x, -kNoBound, 0), call.in(1));
   return call.build.sum(clipped(call, x, 0, kNoBound), below);
 }
 
-Operand hard_sigmoid(NodeCall& call, double slope, double middle) {
+OnnxValue hard_sigmoid(NodeCall& call, double slope, double middle) {
   return clipped(call, call.build.rescaled(call.live(0), slope, middle), 0, 1);
 }
 
-Operand translate_modulo(NodeCall& call) {
+OnnxValue translate_modulo(NodeCall& call) {
   const bool toward_zero = call.integer("fmod", 0) != 0;
   return foldable(2, [=](const auto& v) {
     return toward_zero ? std::fmod(v[0], v[1]) : v[0] - std::floor(v[0] / v[1]) * v[1];

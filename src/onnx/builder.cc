@@ -9,7 +9,7 @@ namespace cubimax {
 namespace {
 
 constexpr Index kLargestBatchValue = Index{1} << 50;
-constexpr Index kMostOperandAxes = 16;
+constexpr Index kMostValueAxes = 16;
 
 Error mixes_samples() {
   return input_error("it mixes the samples of a batch, or moves them from the first axis");
@@ -40,7 +40,7 @@ bool is_in_order(const Positions& positions, Index size) {
          std::ranges::all_of(positions, [&](Index p) { return p == next++; });
 }
 
-bool is_trainable(const Operand& constant) { return constant.origin && !constant.is_integer; }
+bool is_trainable(const OnnxValue& constant) { return constant.origin && !constant.is_integer; }
 
 float finite_float(double number) {
   if (std::abs(number) <= std::numeric_limits<float>::max()) return static_cast<float>(number);
@@ -69,10 +69,10 @@ Shape broadcast_shape(const Shape& a, const Shape& b) {
   return shape;
 }
 
-OperandBuilder::OperandBuilder(const Shape& sample_shape, Index batch, Index most_weights)
+ValueBuilder::ValueBuilder(const Shape& sample_shape, Index batch, Index most_weights)
     : graph_(sample_shape), batch_(batch), most_weights_(most_weights) {}
 
-Operand OperandBuilder::live(Index node, Shape shape) {
+OnnxValue ValueBuilder::live(Index node, Shape shape) {
   while (follows_a_layer_.size() < graph_.nodes().size()) {
     const GraphNode& next = graph_.node(std::ssize(follows_a_layer_));
     follows_a_layer_.push_back(
@@ -86,19 +86,19 @@ Operand OperandBuilder::live(Index node, Shape shape) {
   return {.shape = std::move(shape), .node = node};
 }
 
-Shape OperandBuilder::own_shape(Shape shape) const {
+Shape ValueBuilder::own_shape(Shape shape) const {
   if (batch_ == 1) return shape;
   if (shape.empty() || shape[0] % batch_ != 0) throw mixes_samples();
   shape[0] /= batch_;
   return shape;
 }
 
-void OperandBuilder::require_within_samples(Index axis) const {
+void ValueBuilder::require_within_samples(Index axis) const {
   if (axis == 0 && batch_ > 1) throw mixes_samples();
 }
 
-void OperandBuilder::admit(const Shape& shape, const Operand& like) {
-  if (std::ssize(shape) > kMostOperandAxes) throw input_error("it makes {} axes", shape.size());
+void ValueBuilder::admit(const Shape& shape, const OnnxValue& like) {
+  if (std::ssize(shape) > kMostValueAxes) throw input_error("it makes {} axes", shape.size());
   if (like.is_live()) {
     checked_count(own_shape(shape), std::min(Graph::kLargestValue, most_weights_ / 2));
     return;
@@ -109,7 +109,7 @@ void OperandBuilder::admit(const Shape& shape, const Operand& like) {
   if (total > limit) throw input_error("with it, the constants pass the limit of {} numbers", limit);
 }
 
-std::vector<double> OperandBuilder::fixed(const Operand& constant) {
+std::vector<double> ValueBuilder::fixed(const OnnxValue& constant) {
   if (constant.is_live()) throw input_error("it needs a constant where it gets a value of the input");
   weights_.keep_fixed(constant);
   std::vector<double> numbers(constant.size());
@@ -117,8 +117,8 @@ std::vector<double> OperandBuilder::fixed(const Operand& constant) {
   return numbers;
 }
 
-Operand OperandBuilder::reshaped(Operand in, Shape shape) const {
-  if (std::ssize(shape) > kMostOperandAxes || checked_count(shape, kLargestBatchValue) != in.size() ||
+OnnxValue ValueBuilder::reshaped(OnnxValue in, Shape shape) const {
+  if (std::ssize(shape) > kMostValueAxes || checked_count(shape, kLargestBatchValue) != in.size() ||
       std::ranges::any_of(shape, [&](Index side) { return side > most_weights_; }))
     throw input_error("{} can't be reshaped to {}", shape_text(in.shape), shape_text(shape));
   if (in.is_live()) own_shape(shape);
@@ -127,7 +127,7 @@ Operand OperandBuilder::reshaped(Operand in, Shape shape) const {
   return in;
 }
 
-Operand OperandBuilder::rearranged(const Operand& in, AxisOffsets offsets) {
+OnnxValue ValueBuilder::rearranged(const OnnxValue& in, AxisOffsets offsets) {
   Shape shape;
   for (const Shape& axis : offsets) shape.push_back(std::ssize(axis));
   if (in.is_live() && batch_ > 1) {
@@ -144,13 +144,13 @@ Operand OperandBuilder::rearranged(const Operand& in, AxisOffsets offsets) {
     return live(graph_.gather(in.node, own, std::move(positions)), shape);
   }
   for (std::int32_t& p : positions) p = p < 0 ? p : static_cast<std::int32_t>(in.position(p));
-  Operand out = in;
+  OnnxValue out = in;
   out.shape = shape;
   out.positions = std::make_shared<const Positions>(std::move(positions));
   return out;
 }
 
-Operand OperandBuilder::transposed(const Operand& in, const Shape& order) {
+OnnxValue ValueBuilder::transposed(const OnnxValue& in, const Shape& order) {
   Shape axes(in.rank());
   std::iota(axes.begin(), axes.end(), 0);
   if (!std::is_permutation(order.begin(), order.end(), axes.begin(), axes.end()))
@@ -161,7 +161,7 @@ Operand OperandBuilder::transposed(const Operand& in, const Shape& order) {
   return rearranged(in, offsets);
 }
 
-Operand OperandBuilder::expanded(const Operand& in, const Shape& shape) {
+OnnxValue ValueBuilder::expanded(const OnnxValue& in, const Shape& shape) {
   if (in.shape == shape) return in;
   if (broadcast_shape(in.shape, shape) != shape)
     throw input_error("the shape {} doesn't fit into {}", shape_text(in.shape), shape_text(shape));
@@ -171,16 +171,16 @@ Operand OperandBuilder::expanded(const Operand& in, const Shape& shape) {
   return rearranged(in, offsets);
 }
 
-Operand OperandBuilder::made_live(const Operand& in, const Shape& shape, const Operand& beside) {
+OnnxValue ValueBuilder::made_live(const OnnxValue& in, const Shape& shape, const OnnxValue& beside) {
   if (in.is_live()) return expanded(in, shape);
   admit(shape, beside);
-  const Operand part = expanded(one_samples_part(in, shape), own_shape(shape));
+  const OnnxValue part = expanded(one_samples_part(in, shape), own_shape(shape));
   const auto zeros = [&](Index size) { return graph_.gather(beside.node, {size}, Positions(size, -1)); };
   if (!is_trainable(part)) {
     return live(graph_.rescale(zeros(part.size()), std::vector<float>(part.size()), fixed_floats(part)),
                 shape);
   }
-  Operand whole = part;
+  OnnxValue whole = part;
   whole.shape = {std::ssize(*part.numbers)};
   whole.positions.reset();
   const Index ones = graph_.rescale(zeros(whole.size()), {0}, {1});
@@ -188,17 +188,17 @@ Operand OperandBuilder::made_live(const Operand& in, const Shape& shape, const O
   return live(part.positions ? graph_.gather(weights, {part.size()}, *part.positions) : weights, shape);
 }
 
-Operand OperandBuilder::applied(const Operand& x, Pointwise function) {
+OnnxValue ValueBuilder::applied(const OnnxValue& x, Pointwise function) {
   return live(graph_.pointwise(x.node, function), x.shape);
 }
 
-Operand OperandBuilder::rescaled(const Operand& x, double scale, double shift) {
-  return rescaled(x, Operand::constant({}, {scale}), Operand::constant({}, {shift}));
+OnnxValue ValueBuilder::rescaled(const OnnxValue& x, double scale, double shift) {
+  return rescaled(x, OnnxValue::constant({}, {scale}), OnnxValue::constant({}, {shift}));
 }
 
-Operand OperandBuilder::rescaled(const Operand& x, const Operand& scale, const Operand& shift) {
+OnnxValue ValueBuilder::rescaled(const OnnxValue& x, const OnnxValue& scale, const OnnxValue& shift) {
   const Shape both = broadcast_shape(scale.shape, shift.shape);
-  Operand in = expanded(x, broadcast_shape(x.shape, both));
+  OnnxValue in = expanded(x, broadcast_shape(x.shape, both));
   const Repeated scales = repeated(expanded(scale, both), in.shape);
   std::vector<float> factors = fixed_floats(scales.block);
   std::vector<float> terms = fixed_floats(repeated(expanded(shift, both), in.shape).block);
@@ -206,12 +206,12 @@ Operand OperandBuilder::rescaled(const Operand& x, const Operand& scale, const O
   return live(graph_.rescale(in.node, std::move(factors), std::move(terms), scales.run), in.shape);
 }
 
-Operand OperandBuilder::affine(const Operand& x, const Operand& scale, const Operand* shift) {
-  Operand out = expanded(x, broadcast_shape(x.shape, scale.shape));
+OnnxValue ValueBuilder::affine(const OnnxValue& x, const OnnxValue& scale, const OnnxValue* shift) {
+  OnnxValue out = expanded(x, broadcast_shape(x.shape, scale.shape));
   const Repeated scales = repeated(scale, out.shape);
   if (!OnnxWeights::fits_a_layer(scales.block)) {
     out = is_trainable(scales.block) ? paired(out, scale, &Graph::multiply)
-                                     : rescaled(out, scale, Operand::constant({}, {0}));
+                                     : rescaled(out, scale, OnnxValue::constant({}, {0}));
     return shift != nullptr ? sum(out, *shift) : out;
   }
   Repeated shifts;
@@ -224,26 +224,26 @@ Operand OperandBuilder::affine(const Operand& x, const Operand& scale, const Ope
   return shift != nullptr && !joined ? sum(out, *shift) : out;
 }
 
-Operand OperandBuilder::sum(const Operand& x, const Operand& y) {
+OnnxValue ValueBuilder::sum(const OnnxValue& x, const OnnxValue& y) {
   if (y.is_live() || is_trainable(y)) return paired(x, y, &Graph::add);
-  return rescaled(x, Operand::constant({}, {1}), y);
+  return rescaled(x, OnnxValue::constant({}, {1}), y);
 }
 
-Operand OperandBuilder::product(const Operand& x, const Operand& y) {
+OnnxValue ValueBuilder::product(const OnnxValue& x, const OnnxValue& y) {
   return y.is_live() ? paired(x, y, &Graph::multiply) : affine(x, y, nullptr);
 }
 
-Operand OperandBuilder::normalized(const Operand& x, Range axes, double epsilon) {
+OnnxValue ValueBuilder::normalized(const OnnxValue& x, Range axes, double epsilon) {
   require_within_samples(axes.begin);
   const Shape sides = {x.size(0, axes.begin), x.size(axes.begin, axes.end), x.size(axes.end, x.rank())};
-  const auto swapped = [&](const Operand& in) { return sides[2] > 1 ? transposed(in, {0, 2, 1}) : in; };
-  const Operand rows = swapped(reshaped(x, sides));
+  const auto swapped = [&](const OnnxValue& in) { return sides[2] > 1 ? transposed(in, {0, 2, 1}) : in; };
+  const OnnxValue rows = swapped(reshaped(x, sides));
   return reshaped(swapped(live(graph_.normalize(rows.node, sides[1], finite_float(epsilon)), rows.shape)),
                   x.shape);
 }
 
-OperandBuilder::Repeated OperandBuilder::repeated(const Operand& constant, const Shape& shape) {
-  const Operand part = one_samples_part(constant, shape);
+ValueBuilder::Repeated ValueBuilder::repeated(const OnnxValue& constant, const Shape& shape) {
+  const OnnxValue part = one_samples_part(constant, shape);
   Shape block = own_shape(shape);
   Index run = 1;
   for (Index axis = part.rank() - 1; axis >= 0 && part.shape[axis] == 1; --axis)
@@ -253,10 +253,10 @@ OperandBuilder::Repeated OperandBuilder::repeated(const Operand& constant, const
 }
 
 /// A constant may have been made for the whole batch. The result has the rank of `shape`.
-Operand OperandBuilder::one_samples_part(const Operand& constant, const Shape& shape) {
+OnnxValue ValueBuilder::one_samples_part(const OnnxValue& constant, const Shape& shape) {
   if (broadcast_shape(constant.shape, shape) != shape)
     throw input_error("the shape {} doesn't fit into {}", shape_text(constant.shape), shape_text(shape));
-  Operand whole = reshaped(constant, with_rank(constant.shape, std::ssize(shape)));
+  OnnxValue whole = reshaped(constant, with_rank(constant.shape, std::ssize(shape)));
   if (batch_ == 1 || shape.empty() || whole.shape[0] == 1) return whole;
   const Index period = whole.size() / batch_;
   for (Index i = period, size = whole.size(); i < size; ++i) {
@@ -270,14 +270,15 @@ Operand OperandBuilder::one_samples_part(const Operand& constant, const Shape& s
   return rearranged(whole, offsets);
 }
 
-Operand OperandBuilder::paired(const Operand& x, const Operand& y, Index (Graph::*operation)(Index, Index)) {
+OnnxValue ValueBuilder::paired(const OnnxValue& x, const OnnxValue& y,
+                               Index (Graph::*operation)(Index, Index)) {
   const Shape shape = broadcast_shape(x.shape, y.shape);
   const Index a = expanded(x, shape).node;
   const Index b = made_live(y, shape, x).node;
   return live((graph_.*operation)(a, graph_.reshape(b, graph_.shape(a))), shape);
 }
 
-std::vector<float> OperandBuilder::fixed_floats(const Operand& constant) {
+std::vector<float> ValueBuilder::fixed_floats(const OnnxValue& constant) {
   std::vector<float> floats;
   std::ranges::transform(fixed(constant), std::back_inserter(floats), finite_float);
   return floats;

@@ -15,60 +15,60 @@ Shape broadcast_shape(const Shape& a, const Shape& b);
 
 /// Builds a Graph, which is about one sample, from operations on whole batches with broadcasting. It refuses
 /// whatever would mix the samples.
-class OperandBuilder {
+class ValueBuilder {
  public:
   /// The limits on what it makes follow from `most_weights`.
-  OperandBuilder(const Shape& sample_shape, Index batch, Index most_weights);
+  ValueBuilder(const Shape& sample_shape, Index batch, Index most_weights);
 
   Graph& graph() { return graph_; }
   OnnxWeights& weights() { return weights_; }
   Index batch() const { return batch_; }
 
-  Operand live(Index node, Shape shape);
+  OnnxValue live(Index node, Shape shape);
   /// The shape of one sample's part of a live value, with all its axes.
   Shape own_shape(Shape shape) const;
   /// Refuses the axis of the batch.
   void require_within_samples(Index axis) const;
   /// Call it before making a value of that shape from `like`. It refuses one past the limits.
-  void admit(const Shape& shape, const Operand& like);
+  void admit(const Shape& shape, const OnnxValue& like);
   /// The numbers of a constant, which is thereby not trained.
-  std::vector<double> fixed(const Operand& constant);
+  std::vector<double> fixed(const OnnxValue& constant);
 
-  Operand reshaped(Operand in, Shape shape) const;
-  Operand rearranged(const Operand& in, AxisOffsets offsets);
-  Operand transposed(const Operand& in, const Shape& order);
-  Operand expanded(const Operand& in, const Shape& shape);
+  OnnxValue reshaped(OnnxValue in, Shape shape) const;
+  OnnxValue rearranged(const OnnxValue& in, AxisOffsets offsets);
+  OnnxValue transposed(const OnnxValue& in, const Shape& order);
+  OnnxValue expanded(const OnnxValue& in, const Shape& shape);
   /// A value as a live one of that shape. `beside` is any live value. A stored tensor is trained.
-  Operand made_live(const Operand& in, const Shape& shape, const Operand& beside);
+  OnnxValue made_live(const OnnxValue& in, const Shape& shape, const OnnxValue& beside);
 
   // In these, `x` is live.
-  Operand applied(const Operand& x, Pointwise function);
-  Operand rescaled(const Operand& x, double scale, double shift = 0);
+  OnnxValue applied(const OnnxValue& x, Pointwise function);
+  OnnxValue rescaled(const OnnxValue& x, double scale, double shift = 0);
   /// x scale + shift, with constants that are not trained.
-  Operand rescaled(const Operand& x, const Operand& scale, const Operand& shift);
+  OnnxValue rescaled(const OnnxValue& x, const OnnxValue& scale, const OnnxValue& shift);
   /// x scale + shift, with constants that are trained if they are stored. `shift` may be null.
-  Operand affine(const Operand& x, const Operand& scale, const Operand* shift);
+  OnnxValue affine(const OnnxValue& x, const OnnxValue& scale, const OnnxValue* shift);
   /// x + y, where a constant y is trained if it is stored.
-  Operand sum(const Operand& x, const Operand& y);
-  Operand product(const Operand& x, const Operand& y);
+  OnnxValue sum(const OnnxValue& x, const OnnxValue& y);
+  OnnxValue product(const OnnxValue& x, const OnnxValue& y);
   /// With mean 0 and variance 1 over those axes.
-  Operand normalized(const Operand& x, Range axes, double epsilon);
+  OnnxValue normalized(const OnnxValue& x, Range axes, double epsilon);
 
   /// Whether a layer or a normalisation comes before the value. What comes before all of them only prepares
   /// the input.
-  bool follows_a_layer(const Operand& x) const { return follows_a_layer_[x.node]; }
+  bool follows_a_layer(const OnnxValue& x) const { return follows_a_layer_[x.node]; }
 
  private:
   /// A constant as it is broadcast over one sample: number i is `block`'s (i / run) % its size.
   struct Repeated {
-    Operand block;
+    OnnxValue block;
     Index run = 1;
   };
 
-  Repeated repeated(const Operand& constant, const Shape& shape);
-  Operand one_samples_part(const Operand& constant, const Shape& shape);
-  Operand paired(const Operand& x, const Operand& y, Index (Graph::*operation)(Index, Index));
-  std::vector<float> fixed_floats(const Operand& constant);
+  Repeated repeated(const OnnxValue& constant, const Shape& shape);
+  OnnxValue one_samples_part(const OnnxValue& constant, const Shape& shape);
+  OnnxValue paired(const OnnxValue& x, const OnnxValue& y, Index (Graph::*operation)(Index, Index));
+  std::vector<float> fixed_floats(const OnnxValue& constant);
 
   Graph graph_;
   OnnxWeights weights_;

@@ -10,20 +10,20 @@ namespace cubimax {
 namespace {
 
 /// A value [N, C, W] or [N, C, H, W] as [N, C, H, W].
-Shape image_sides(const Operand& x) {
+Shape image_sides(const OnnxValue& x) {
   if (x.rank() != 3 && x.rank() != 4)
     throw input_error("it gets {}, and windows move along one or two axes", shape_text(x.shape));
   return {x.shape[0], x.shape[1], x.rank() == 4 ? x.shape[2] : 1, x.shape.back()};
 }
 
 /// The value of a node [C, H, W] that a window has made of `x`.
-Operand windowed_value(NodeCall& call, const Operand& x, Index node, Index channels) {
+OnnxValue windowed_value(NodeCall& call, const OnnxValue& x, Index node, Index channels) {
   const Shape& sides = call.build.graph().shape(node);
   return call.build.live(node, x.rank() == 4 ? Shape{x.shape[0], channels, sides[1], sides[2]}
                                              : Shape{x.shape[0], channels, sides[2]});
 }
 
-Window window_of(NodeCall& call, const Operand& x, const Shape& kernel) {
+Window window_of(NodeCall& call, const OnnxValue& x, const Shape& kernel) {
   const Index axes = x.rank() - 2;
   const auto list = [&](const char* name, Index count, const Shape& otherwise) {
     Shape values = call.integers(name, otherwise);
@@ -53,7 +53,7 @@ Window window_of(NodeCall& call, const Operand& x, const Shape& kernel) {
 }
 
 /// The constant as a layer's biases, if it can be that.
-std::optional<Operand> as_biases(const Operand* constant, Index units) {
+std::optional<OnnxValue> as_biases(const OnnxValue* constant, Index units) {
   if (constant == nullptr || !OnnxWeights::fits_a_layer(*constant) || constant->size() != units ||
       constant->rank() == 0 || constant->shape.back() != units)
     return std::nullopt;
@@ -61,37 +61,37 @@ std::optional<Operand> as_biases(const Operand* constant, Index units) {
 }
 
 /// A constant with a number for each index of axis 1, in the shape that broadcasts it so.
-Operand by_channel(NodeCall& call, const Operand& constant, const Operand& x) {
+OnnxValue by_channel(NodeCall& call, const OnnxValue& constant, const OnnxValue& x) {
   if (x.rank() < 2) throw input_error("its input {} has no channels", shape_text(x.shape));
   Shape shape(x.rank() - 1, 1);
   shape[0] = x.shape[1];
   return call.build.reshaped(constant, shape);
 }
 
-Operand translate_convolution(NodeCall& call) {
-  OperandBuilder& build = call.build;
-  const Operand& x = call.live(0);
-  const Operand& w = call.constant(1);
+OnnxValue translate_convolution(NodeCall& call) {
+  ValueBuilder& build = call.build;
+  const OnnxValue& x = call.live(0);
+  const OnnxValue& w = call.constant(1);
   const Shape sides = build.own_shape(image_sides(x));
   if (sides[0] != 1) throw input_error("it gets several images for each sample");
   if (w.rank() != x.rank())
     throw input_error("weights {} don't fit an input {}", shape_text(w.shape), shape_text(x.shape));
   const Window window = window_of(call, x, {w.shape.begin() + 2, w.shape.end()});
-  const Operand* bias = call.optional_constant(2);
-  const std::optional<Operand> biases = as_biases(bias, w.shape[0]);
+  const OnnxValue* bias = call.optional_constant(2);
+  const std::optional<OnnxValue> biases = as_biases(bias, w.shape[0]);
   Graph& graph = build.graph();
   const Index layer =
       build.weights().layer(graph, build.reshaped(w, image_sides(w)), biases ? bias : nullptr);
   const Index node = graph.convolution(graph.reshape(x.node, {sides[1], sides[2], sides[3]}), layer, window,
                                        call.integer("group", 1));
-  const Operand out = windowed_value(call, x, node, w.shape[0]);
+  const OnnxValue out = windowed_value(call, x, node, w.shape[0]);
   return bias != nullptr && !biases ? build.sum(out, by_channel(call, *bias, out)) : out;
 }
 
 /// x weightsᵀ + bias, for weights [units, fan_in]. `bias` may be null.
-Operand dense_value(NodeCall& call, const Operand& weights, const Operand* bias) {
-  OperandBuilder& build = call.build;
-  const Operand& x = call.live(0);
+OnnxValue dense_value(NodeCall& call, const OnnxValue& weights, const OnnxValue* bias) {
+  ValueBuilder& build = call.build;
+  const OnnxValue& x = call.live(0);
   if (x.rank() == 0 || weights.rank() != 2 || x.shape.back() != weights.shape[1]) {
     throw input_error("weights {} don't fit an input {}", shape_text(call.in(1).shape), shape_text(x.shape));
   }
@@ -103,15 +103,15 @@ Operand dense_value(NodeCall& call, const Operand& weights, const Operand* bias)
   const Index in = graph.reshape(x.node, rows > 1 ? Shape{rows, x.shape.back()} : Shape{x.shape.back()});
   Shape shape = x.shape;
   shape.back() = weights.shape[0];
-  const Operand out = build.live(graph.dense(in, layer), shape);
+  const OnnxValue out = build.live(graph.dense(in, layer), shape);
   return bias != nullptr && !joined ? build.sum(out, *bias) : out;
 }
 
-Operand translate_matrix_product(NodeCall& call) {
+OnnxValue translate_matrix_product(NodeCall& call) {
   if (call.in(1).is_live()) throw input_error("its second factor depends on the input, as in attention");
-  const Operand& w = call.in(1);
+  const OnnxValue& w = call.in(1);
   if (w.rank() == 1) {
-    const Operand out = dense_value(call, call.build.reshaped(w, {1, w.size()}), nullptr);
+    const OnnxValue out = dense_value(call, call.build.reshaped(w, {1, w.size()}), nullptr);
     return call.build.reshaped(out, {out.shape.begin(), out.shape.end() - 1});
   }
   if (w.rank() != 2) throw input_error("its weights {} are no matrix", shape_text(w.shape));
@@ -119,17 +119,17 @@ Operand translate_matrix_product(NodeCall& call) {
   return dense_value(call, call.build.transposed(w, {1, 0}), call.next_bias ? &*call.next_bias : nullptr);
 }
 
-Operand translate_gemm(NodeCall& call) {
-  OperandBuilder& build = call.build;
+OnnxValue translate_gemm(NodeCall& call) {
+  ValueBuilder& build = call.build;
   if (call.integer("transA", 0) != 0 || call.live(0).rank() != 2)
     throw input_error("its first factor must be a matrix with a row for each sample");
-  const Operand w =
+  const OnnxValue w =
       call.integer("transB", 0) != 0 ? call.constant(1) : build.transposed(call.constant(1), {1, 0});
   const double alpha = call.number("alpha", 1);
   const double beta = call.number("beta", 1);
   if (!call.has(2)) return build.rescaled(dense_value(call, w, nullptr), alpha);
   if (alpha == 1 && beta == 1 && !call.in(2).is_live()) return dense_value(call, w, &call.in(2));
-  const Operand out = build.rescaled(dense_value(call, w, nullptr), alpha);
+  const OnnxValue out = build.rescaled(dense_value(call, w, nullptr), alpha);
   return build.sum(out, build.rescaled(build.made_live(call.in(2), out.shape, out), beta));
 }
 
@@ -156,10 +156,10 @@ std::vector<double> mean_corrections(const WindowAxis& axis, Index outputs, Rang
   return factors;
 }
 
-Operand translate_pooling(NodeCall& call) {
-  OperandBuilder& build = call.build;
+OnnxValue translate_pooling(NodeCall& call) {
+  ValueBuilder& build = call.build;
   Graph& graph = build.graph();
-  const Operand& x = call.live(0);
+  const OnnxValue& x = call.live(0);
   const Shape sides = build.own_shape(image_sides(x));
   const Window given = window_of(call, x, {});
   Window window = given;
@@ -170,7 +170,7 @@ Operand translate_pooling(NodeCall& call) {
     call.attribute("storage_order");  // Of the indices, which nothing may read.
     return windowed_value(call, x, graph.max_pool(in, window), sides[1]);
   }
-  const Operand means = windowed_value(call, x, graph.average_pool(in, window), sides[1]);
+  const OnnxValue means = windowed_value(call, x, graph.average_pool(in, window), sides[1]);
   const bool with_padding = call.integer("count_include_pad", 0) != 0;
   const auto corrections = [&](const WindowAxis& axis, Index a) {
     return mean_corrections(
@@ -182,12 +182,12 @@ Operand translate_pooling(NodeCall& call) {
   for (const double row : corrections(given.rows, 2)) {
     for (const double column : columns) factors.push_back(row * column);
   }
-  return build.rescaled(means, Operand::constant({means.shape.begin() + 2, means.shape.end()}, factors),
-                        Operand::constant({}, {0}));
+  return build.rescaled(means, OnnxValue::constant({means.shape.begin() + 2, means.shape.end()}, factors),
+                        OnnxValue::constant({}, {0}));
 }
 
 /// The mean or the largest over neighbouring axes, which keep a side of 1.
-Operand pooled_over(OperandBuilder& build, const Operand& x, Range axes, bool largest) {
+OnnxValue pooled_over(ValueBuilder& build, const OnnxValue& x, Range axes, bool largest) {
   build.require_within_samples(axes.begin);
   Graph& graph = build.graph();
   const Index count = x.size(axes.begin, axes.end);
@@ -205,20 +205,20 @@ Operand pooled_over(OperandBuilder& build, const Operand& x, Range axes, bool la
   return build.live(largest ? graph.max_pool(in, window) : graph.average_pool(in, window), shape);
 }
 
-Operand translate_global_pooling(NodeCall& call) {
-  const Operand& x = call.live(0);
+OnnxValue translate_global_pooling(NodeCall& call) {
+  const OnnxValue& x = call.live(0);
   return pooled_over(call.build, x, {axis_within(2, x.rank()), x.rank()},
                      call.operation() == "GlobalMaxPool");
 }
 
-Operand translate_reduction(NodeCall& call) {
-  const Operand& x = call.live(0);
+OnnxValue translate_reduction(NodeCall& call) {
+  const OnnxValue& x = call.live(0);
   Shape axes = call.axes(1, x.rank());
   if (call.integer("noop_with_empty_axes", 0) == 0 && axes.empty()) {
     for (Index axis = 0; axis < x.rank(); ++axis) axes.push_back(axis);
   }
   std::ranges::sort(axes);
-  Operand out = x;
+  OnnxValue out = x;
   for (std::size_t first = 0, last = 0; first < axes.size(); first = ++last) {
     while (last + 1 < axes.size() && axes[last + 1] == axes[last] + 1) ++last;
     out = pooled_over(call.build, out, {axes[first], axes[last] + 1}, call.operation() == "ReduceMax");
@@ -237,8 +237,8 @@ Operand translate_reduction(NodeCall& call) {
 }
 
 /// Whether these are the ones and zeros that an exporter gives a normalisation without parameters.
-bool are_placeholders(const Operand& scale, const Operand* bias) {
-  const auto all_are = [](const Operand& constant, double value) {
+bool are_placeholders(const OnnxValue& scale, const OnnxValue* bias) {
+  const auto all_are = [](const OnnxValue& constant, double value) {
     return std::ranges::count(*constant.numbers, value) == std::ssize(*constant.numbers);
   };
   const bool is_made_up =
@@ -247,20 +247,20 @@ bool are_placeholders(const Operand& scale, const Operand* bias) {
 }
 
 /// The last step of a normalisation whose inputs 1 and 2 hold a number for each index of axis 1.
-Operand scaled_by_channel(NodeCall& call, const Operand& x, bool may_be_trained = true) {
-  const Operand scale = by_channel(call, call.constant(1), x);
-  const Operand bias = by_channel(call, call.constant(2), x);
+OnnxValue scaled_by_channel(NodeCall& call, const OnnxValue& x, bool may_be_trained = true) {
+  const OnnxValue scale = by_channel(call, call.constant(1), x);
+  const OnnxValue bias = by_channel(call, call.constant(2), x);
   return may_be_trained && !are_placeholders(scale, &bias) ? call.build.affine(x, scale, &bias)
                                                            : call.build.rescaled(x, scale, bias);
 }
 
-Operand translate_batch_normalization(NodeCall& call) {
+OnnxValue translate_batch_normalization(NodeCall& call) {
   if (call.integer("training_mode", 0) != 0)
     throw input_error(
         "it uses the statistics of each batch, as model.eval() wasn't called before the export");
   call.attribute("momentum");
-  const Operand& x = call.live(0);
-  const Operand mean = by_channel(call, call.constant(3), x);
+  const OnnxValue& x = call.live(0);
+  const OnnxValue mean = by_channel(call, call.constant(3), x);
   std::vector<double> shift = call.build.fixed(mean);
   std::vector<double> scale = call.build.fixed(by_channel(call, call.constant(4), x));
   const double epsilon = call.number("epsilon", 1e-5);
@@ -268,13 +268,13 @@ Operand translate_batch_normalization(NodeCall& call) {
     scale[c] = 1 / std::sqrt(scale[c] + epsilon);
     shift[c] *= -scale[c];
   }
-  return scaled_by_channel(call, call.build.rescaled(x, Operand::constant(mean.shape, scale),
-                                                     Operand::constant(mean.shape, shift)));
+  return scaled_by_channel(call, call.build.rescaled(x, OnnxValue::constant(mean.shape, scale),
+                                                     OnnxValue::constant(mean.shape, shift)));
 }
 
-Operand translate_instance_normalization(NodeCall& call) {
-  const Operand& x = call.live(0);
-  const Operand out =
+OnnxValue translate_instance_normalization(NodeCall& call) {
+  const OnnxValue& x = call.live(0);
+  const OnnxValue out =
       call.build.normalized(x, {axis_within(2, x.rank()), x.rank()}, call.number("epsilon", 1e-5));
   // The exporters spell GroupNorm so, on an input that they reshape to [N, groups, the rest].
   const bool is_over_groups = x.rank() == 3 && call.build.graph().shape(x.node)[0] != x.shape[1] &&
@@ -282,29 +282,30 @@ Operand translate_instance_normalization(NodeCall& call) {
   return scaled_by_channel(call, out, !is_over_groups);
 }
 
-Operand translate_group_normalization(NodeCall& call) {
-  OperandBuilder& build = call.build;
-  const Operand& x = call.live(0);
+OnnxValue translate_group_normalization(NodeCall& call) {
+  ValueBuilder& build = call.build;
+  const OnnxValue& x = call.live(0);
   const Index groups = call.integer("num_groups", 0);
   call.attribute("stash_type");
   if (x.rank() < 2 || groups < 1 || x.shape[1] % groups != 0)
     throw input_error("{} groups don't fit an input {}", groups, shape_text(x.shape));
-  const Operand out = build.normalized(build.reshaped(x, {x.shape[0], groups, x.size(1, x.rank()) / groups}),
-                                       {2, 3}, call.number("epsilon", 1e-5));
+  const OnnxValue out =
+      build.normalized(build.reshaped(x, {x.shape[0], groups, x.size(1, x.rank()) / groups}), {2, 3},
+                       call.number("epsilon", 1e-5));
   constexpr Index kFirstOpsetByChannel = 21;
   if (call.opset() < kFirstOpsetByChannel) return build.reshaped(scaled_by_channel(call, out), x.shape);
   return scaled_by_channel(call, build.reshaped(out, x.shape));
 }
 
-Operand translate_layer_normalization(NodeCall& call) {
-  const Operand& x = call.live(0);
+OnnxValue translate_layer_normalization(NodeCall& call) {
+  const OnnxValue& x = call.live(0);
   call.attribute("stash_type");
-  const Operand out = call.build.normalized(x, {axis_within(call.integer("axis", -1), x.rank()), x.rank()},
-                                            call.number("epsilon", 1e-5));
-  const Operand& scale = call.constant(1);
-  const Operand* bias = call.optional_constant(2);
+  const OnnxValue out = call.build.normalized(x, {axis_within(call.integer("axis", -1), x.rank()), x.rank()},
+                                              call.number("epsilon", 1e-5));
+  const OnnxValue& scale = call.constant(1);
+  const OnnxValue* bias = call.optional_constant(2);
   if (!are_placeholders(scale, bias)) return call.build.affine(out, scale, bias);
-  return call.build.rescaled(out, scale, bias != nullptr ? *bias : Operand::constant({}, {0}));
+  return call.build.rescaled(out, scale, bias != nullptr ? *bias : OnnxValue::constant({}, {0}));
 }
 
 }  // namespace

@@ -20,19 +20,19 @@ Shape whole_numbers(const std::vector<double>& numbers) {
 
 }  // namespace
 
-const Operand& NodeCall::in(Index input) const {
+const OnnxValue& NodeCall::in(Index input) const {
   if (input < input_count()) {
-    if (const std::optional<Operand>& operand = inputs_[input]) return *operand;
+    if (const std::optional<OnnxValue>& value = inputs_[input]) return *value;
   }
   throw input_error("its input {} is missing", input + 1);
 }
 
-const Operand& NodeCall::live(Index input) const {
+const OnnxValue& NodeCall::live(Index input) const {
   if (in(input).is_live()) return in(input);
   throw input_error("its input {} must depend on the model's input", input + 1);
 }
 
-const Operand& NodeCall::constant(Index input) const {
+const OnnxValue& NodeCall::constant(Index input) const {
   if (!in(input).is_live()) return in(input);
   throw input_error("its input {} must not depend on the model's input", input + 1);
 }

@@ -10,8 +10,8 @@ namespace cubimax {
 class NodeCall {
  public:
   /// `inputs` has nothing where one is left out.
-  NodeCall(OperandBuilder& builder, const OnnxNode& node, Index opset,
-           std::vector<std::optional<Operand>> inputs)
+  NodeCall(ValueBuilder& builder, const OnnxNode& node, Index opset,
+           std::vector<std::optional<OnnxValue>> inputs)
       : build(builder), node_(node), opset_(opset), inputs_(std::move(inputs)) {}
 
   const std::string& operation() const { return node_.operation; }
@@ -19,11 +19,11 @@ class NodeCall {
   Index input_count() const { return std::ssize(inputs_); }
   Index output_count() const { return std::ssize(node_.outputs); }
   bool has(Index input) const { return input < input_count() && inputs_[input]; }
-  const Operand& in(Index input) const;
-  const Operand& live(Index input) const;
-  const Operand& constant(Index input) const;
+  const OnnxValue& in(Index input) const;
+  const OnnxValue& live(Index input) const;
+  const OnnxValue& constant(Index input) const;
   /// Null if it is left out.
-  const Operand* optional_constant(Index input) const { return has(input) ? &constant(input) : nullptr; }
+  const OnnxValue* optional_constant(Index input) const { return has(input) ? &constant(input) : nullptr; }
   bool is_all_constant() const;
   /// A constant input's numbers. The largest integers, which stand for "to the end", are cut to ±2⁶⁰.
   Shape integers(Index input);
@@ -40,16 +40,16 @@ class NodeCall {
   /// Refuses the node if it has an attribute that nobody has asked for.
   void check_attributes() const;
 
-  OperandBuilder& build;
+  ValueBuilder& build;
   /// The stored tensor that the only reader of this node adds to it. Set `takes_bias` to do that here.
-  std::optional<Operand> next_bias;
+  std::optional<OnnxValue> next_bias;
   bool takes_bias = false;
-  std::vector<Operand> further_outputs;
+  std::vector<OnnxValue> further_outputs;
 
  private:
   const OnnxNode& node_;
   Index opset_;
-  std::vector<std::optional<Operand>> inputs_;
+  std::vector<std::optional<OnnxValue>> inputs_;
   std::set<std::string> asked_;
 };
 
@@ -57,7 +57,7 @@ class NodeCall {
 Index axis_within(Index axis, Index rank);
 
 struct OnnxOperation {
-  std::function<Operand(NodeCall&)> translate;
+  std::function<OnnxValue(NodeCall&)> translate;
   bool has_kinks = false;  ///< On live values
 };
 

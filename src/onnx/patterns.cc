@@ -49,7 +49,7 @@ class SpellingMatch {
   }
 
   /// Not live, if it isn't known.
-  Operand value(const std::string& label) const { return value_named(names_.at(label)); }
+  OnnxValue value(const std::string& label) const { return value_named(names_.at(label)); }
   /// NaN, if it is no plain number.
   double scalar(const std::string& label) const { return scalar_named(names_.at(label)); }
 
@@ -61,12 +61,12 @@ class SpellingMatch {
     return true;
   }
 
-  Operand value_named(const std::string& name) const {
-    return known_.values.contains(name) ? known_.values.at(name) : Operand();
+  OnnxValue value_named(const std::string& name) const {
+    return known_.values.contains(name) ? known_.values.at(name) : OnnxValue();
   }
 
   double scalar_named(const std::string& name) const {
-    const Operand value = value_named(name);
+    const OnnxValue value = value_named(name);
     return value.numbers && value.rank() == 0 ? value.at(0) : std::nan("");
   }
 
@@ -94,7 +94,7 @@ std::vector<std::pair<Spelling, Pointwise::Kind>> activation_spellings() {
 }
 
 /// PyTorch's softplus returns x itself above a threshold, where float32 can't tell the two apart.
-std::optional<Operand> softplus_of(const std::string& name, const KnownValues& known) {
+std::optional<OnnxValue> softplus_of(const std::string& name, const KnownValues& known) {
   constexpr double kLeastThreshold = 15;
   for (const bool has_beta : {false, true}) {
     const Spelling in = has_beta ? times("x", "beta") : "x";
@@ -109,8 +109,8 @@ std::optional<Operand> softplus_of(const std::string& name, const KnownValues& k
   return std::nullopt;
 }
 
-std::optional<Operand> layer_norm_of(const std::string& name, const KnownValues& known,
-                                     OperandBuilder& build) {
+std::optional<OnnxValue> layer_norm_of(const std::string& name, const KnownValues& known,
+                                       ValueBuilder& build) {
   const Spelling centred("Sub", {"x", of("ReduceMean", "x", "mean")});
   for (const Spelling& square : {Spelling("Pow", {centred, 2.0}), times(centred, centred)}) {
     SpellingMatch match(known);
@@ -127,7 +127,7 @@ std::optional<Operand> layer_norm_of(const std::string& name, const KnownValues&
 
 }  // namespace
 
-std::optional<Operand> spelled_out(const OnnxNode& node, const KnownValues& known, OperandBuilder& build) {
+std::optional<OnnxValue> spelled_out(const OnnxNode& node, const KnownValues& known, ValueBuilder& build) {
   const std::string& name = node.outputs.front();
   if (node.operation == "Where") return softplus_of(name, known);
   if (node.operation == "Div") return layer_norm_of(name, known, build);

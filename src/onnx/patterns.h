@@ -7,11 +7,11 @@ namespace cubimax {
 /// What is known of a program's values, by name, while it is translated.
 struct KnownValues {
   std::map<std::string, const OnnxNode*> makers;
-  std::map<std::string, Operand> values;
+  std::map<std::string, OnnxValue> values;
 };
 
 /// The node's output as one operation, if the node ends one that the exporters spell out: SiLU, GELU,
 /// softplus with its threshold, or LayerNorm.
-std::optional<Operand> spelled_out(const OnnxNode& node, const KnownValues& known, OperandBuilder& build);
+std::optional<OnnxValue> spelled_out(const OnnxNode& node, const KnownValues& known, ValueBuilder& build);
 
 }  // namespace cubimax

@@ -36,7 +36,9 @@ struct OnnxNode {
 struct OnnxReader {
   Index node = 0;
   Index input = 0;
-  auto operator<=>(const OnnxReader&) const = default;
+  bool operator<(const OnnxReader& other) const {
+    return std::pair(node, input) < std::pair(other.node, other.input);
+  }
 };
 
 struct OnnxProgram {

@@ -10,8 +10,8 @@
 namespace cubimax {
 namespace {
 
-Operand integer_list(const Shape& values) {
-  return Operand::constant({std::ssize(values)}, {values.begin(), values.end()}, true);
+OnnxValue integer_list(const Shape& values) {
+  return OnnxValue::constant({std::ssize(values)}, {values.begin(), values.end()}, true);
 }
 
 /// An index that may count from the end, within the bounds.
@@ -19,26 +19,26 @@ Index clamped_index(Index index, Index side, Index low, Index high) {
   return std::max(low, std::min(index < 0 ? index + side : index, high));
 }
 
-Operand translate_constant(NodeCall& call) {
+OnnxValue translate_constant(NodeCall& call) {
   if (const OnnxAttribute* value = call.attribute("value"); value != nullptr && value->tensor)
-    return Operand::of(*value->tensor);
+    return OnnxValue::of(*value->tensor);
   for (const std::string name : {"value_int", "value_ints", "value_float", "value_floats"}) {
     const OnnxAttribute* value = call.attribute(name);
     if (value == nullptr || (!name.ends_with('s') && value->numbers.size() != 1)) continue;
-    return Operand::constant(name.ends_with('s') ? Shape{std::ssize(value->numbers)} : Shape(),
-                             value->numbers, name.starts_with("value_int"));
+    return OnnxValue::constant(name.ends_with('s') ? Shape{std::ssize(value->numbers)} : Shape(),
+                               value->numbers, name.starts_with("value_int"));
   }
   throw input_error("it holds no numbers");
 }
 
-Operand translate_constant_of_shape(NodeCall& call) {
+OnnxValue translate_constant_of_shape(NodeCall& call) {
   const OnnxAttribute* value = call.attribute("value");
-  const Operand number =
-      value != nullptr && value->tensor ? Operand::of(*value->tensor) : Operand::constant({}, {0});
+  const OnnxValue number =
+      value != nullptr && value->tensor ? OnnxValue::of(*value->tensor) : OnnxValue::constant({}, {0});
   return call.build.expanded(call.build.reshaped(number, {}), call.integers(0));
 }
 
-Operand translate_range(NodeCall& call) {
+OnnxValue translate_range(NodeCall& call) {
   const double start = call.scalar(0);
   const double step = call.scalar(2);
   const double count = std::ceil((call.scalar(1) - start) / step);
@@ -47,22 +47,22 @@ Operand translate_range(NodeCall& call) {
   call.build.admit(shape, {});
   std::vector<double> numbers(shape[0]);
   for (Index i = 0; i < shape[0]; ++i) numbers[i] = start + static_cast<double>(i) * step;
-  return Operand::constant(shape, std::move(numbers), call.in(0).is_integer);
+  return OnnxValue::constant(shape, std::move(numbers), call.in(0).is_integer);
 }
 
-Operand translate_shape(NodeCall& call) {
-  const Operand& x = call.in(0);
+OnnxValue translate_shape(NodeCall& call) {
+  const OnnxValue& x = call.in(0);
   const Index first = clamped_index(call.integer("start", 0), x.rank(), 0, x.rank());
   const Index last = clamped_index(call.integer("end", x.rank()), x.rank(), first, x.rank());
   return integer_list({x.shape.begin() + first, x.shape.begin() + last});
 }
 
-Operand translate_cast(NodeCall& call) {
+OnnxValue translate_cast(NodeCall& call) {
   enum : Index { kFloat = 1, kInt32 = 6, kInt64 = 7, kBool = 9, kDouble = 11 };  // ONNX's numbers for types
   call.attribute("saturate");
   Index type = call.integer("to", 0);
   if (call.operation() == "CastLike") type = call.in(1).is_integer ? kInt64 : kFloat;
-  Operand x = call.in(0);
+  OnnxValue x = call.in(0);
   const bool to_real = type == kFloat || type == kDouble;
   if (to_real && !x.is_integer) return x;
   if (x.is_live() || (!to_real && type != kInt32 && type != kInt64 && type != kBool))
@@ -70,18 +70,18 @@ Operand translate_cast(NodeCall& call) {
   std::vector<double> numbers = call.build.fixed(x);
   for (double& number : numbers)
     number = type == kBool ? static_cast<double>(number != 0) : std::trunc(number);
-  return Operand::constant(x.shape, std::move(numbers), !to_real);
+  return OnnxValue::constant(x.shape, std::move(numbers), !to_real);
 }
 
-Operand translate_dropout(NodeCall& call) {
+OnnxValue translate_dropout(NodeCall& call) {
   call.attribute("seed");
   if (call.has(2) && call.scalar(2) != 0 && (!call.has(1) || call.scalar(1) != 0))
     throw input_error("it drops values at random, as model.eval() wasn't called before the export");
   return call.in(0);
 }
 
-Operand translate_reshape(NodeCall& call) {
-  const Operand& x = call.in(0);
+OnnxValue translate_reshape(NodeCall& call) {
+  const OnnxValue& x = call.in(0);
   Shape shape = call.integers(1);
   const bool zero_copies = call.integer("allowzero", 0) == 0;
   for (Index axis = 0; axis < std::min(x.rank(), std::ssize(shape)); ++axis) {
@@ -94,15 +94,15 @@ Operand translate_reshape(NodeCall& call) {
   return call.build.reshaped(x, shape);
 }
 
-Operand translate_flatten(NodeCall& call) {
-  const Operand& x = call.in(0);
+OnnxValue translate_flatten(NodeCall& call) {
+  const OnnxValue& x = call.in(0);
   Index axis = call.integer("axis", 1);
   if (axis != x.rank()) axis = axis_within(axis, x.rank());
   return call.build.reshaped(x, {x.size(0, axis), x.size(axis, x.rank())});
 }
 
-Operand translate_squeeze(NodeCall& call) {
-  const Operand& x = call.in(0);
+OnnxValue translate_squeeze(NodeCall& call) {
+  const OnnxValue& x = call.in(0);
   const Shape axes = call.axes(1, x.rank());
   Shape shape;
   for (Index axis = 0; axis < x.rank(); ++axis) {
@@ -112,7 +112,7 @@ Operand translate_squeeze(NodeCall& call) {
   return call.build.reshaped(x, shape);
 }
 
-Operand translate_unsqueeze(NodeCall& call) {
+OnnxValue translate_unsqueeze(NodeCall& call) {
   Shape shape = call.in(0).shape;
   Shape axes = call.axes(1, std::ssize(shape) + call.in(1).size());
   std::ranges::sort(axes);
@@ -120,13 +120,13 @@ Operand translate_unsqueeze(NodeCall& call) {
   return call.build.reshaped(call.in(0), shape);
 }
 
-Operand translate_transpose(NodeCall& call) {
+OnnxValue translate_transpose(NodeCall& call) {
   Shape reversed(call.in(0).rank());
   std::iota(reversed.rbegin(), reversed.rend(), 0);
   return call.build.transposed(call.in(0), call.integers("perm", reversed));
 }
 
-Operand translate_expand(NodeCall& call) {
+OnnxValue translate_expand(NodeCall& call) {
   return call.build.expanded(call.in(0), broadcast_shape(call.in(0).shape, call.integers(1)));
 }
 
@@ -139,8 +139,8 @@ Shape axes_or_first(NodeCall& call, Index input, Index count) {
   return axes;
 }
 
-Operand translate_slice(NodeCall& call) {
-  const Operand& x = call.in(0);
+OnnxValue translate_slice(NodeCall& call) {
+  const OnnxValue& x = call.in(0);
   const Shape starts = call.integers(1);
   const Shape ends = call.integers(2);
   const Shape axes = axes_or_first(call, 3, std::ssize(starts));
@@ -160,14 +160,14 @@ Operand translate_slice(NodeCall& call) {
   return call.build.rearranged(x, offsets);
 }
 
-std::vector<Operand> split_parts(OperandBuilder& build, const Operand& x, Index axis, const Shape& sizes) {
+std::vector<OnnxValue> split_parts(ValueBuilder& build, const OnnxValue& x, Index axis, const Shape& sizes) {
   const Index side = x.shape[axis];
   if (std::ranges::any_of(sizes, [&](Index size) { return size < 0 || size > side; }) ||
       std::reduce(sizes.begin(), sizes.end()) != side)
     throw input_error("a side of {} can't be split into those sizes", side);
   AxisOffsets offsets = offsets_of(x.shape);
   const Shape all = offsets[axis];
-  std::vector<Operand> parts;
+  std::vector<OnnxValue> parts;
   for (auto next = all.begin(); const Index size : sizes) {
     offsets[axis].assign(next, next + size);
     parts.push_back(build.rearranged(x, offsets));
@@ -186,41 +186,41 @@ Shape equal_sizes(Index side, Index size) {
   return sizes;
 }
 
-Operand translate_split(NodeCall& call) {
-  const Operand& x = call.in(0);
+OnnxValue translate_split(NodeCall& call) {
+  const OnnxValue& x = call.in(0);
   const Index axis = axis_within(call.integer("axis", 0), x.rank());
   const Index count = call.output_count();
   const Shape sizes =
       call.has(1) ? call.integers(1) : equal_sizes(x.shape[axis], (x.shape[axis] + count - 1) / count);
   if (call.integer("num_outputs", count) != count || std::ssize(sizes) != count)
     throw input_error("it doesn't have one output for each part");
-  const std::vector<Operand> parts = split_parts(call.build, x, axis, sizes);
+  const std::vector<OnnxValue> parts = split_parts(call.build, x, axis, sizes);
   call.further_outputs.assign(parts.begin() + 1, parts.end());
   return parts[0];
 }
 
-Operand translate_split_to_sequence(NodeCall& call) {
-  const Operand& x = call.in(0);
+OnnxValue translate_split_to_sequence(NodeCall& call) {
+  const OnnxValue& x = call.in(0);
   const Index axis = axis_within(call.integer("axis", 0), x.rank());
   Shape sizes = call.has(1) ? call.integers(1) : Shape{1};
   if (!call.has(1) || call.in(1).rank() == 0) sizes = equal_sizes(x.shape[axis], sizes[0]);
-  std::vector<Operand> parts = split_parts(call.build, x, axis, sizes);
+  std::vector<OnnxValue> parts = split_parts(call.build, x, axis, sizes);
   if (call.integer("keepdims", 1) == 0 && !call.has(1)) {
     Shape shape = x.shape;
     shape.erase(shape.begin() + axis);
-    for (Operand& part : parts) part = call.build.reshaped(part, shape);
+    for (OnnxValue& part : parts) part = call.build.reshaped(part, shape);
   }
   return {.refusal = "its sequence can only be indexed",
-          .items = std::make_shared<const std::vector<Operand>>(std::move(parts))};
+          .items = std::make_shared<const std::vector<OnnxValue>>(std::move(parts))};
 }
 
-Operand translate_sequence_item(NodeCall& call) {
+OnnxValue translate_sequence_item(NodeCall& call) {
   if (!call.in(0).items || call.in(1).size() != 1) throw input_error("it needs a sequence and one index");
   return (*call.in(0).items)[axis_within(call.integers(1)[0], std::ssize(*call.in(0).items))];
 }
 
-Operand translate_gather(NodeCall& call) {
-  const Operand& x = call.in(0);
+OnnxValue translate_gather(NodeCall& call) {
+  const OnnxValue& x = call.in(0);
   const Index axis = axis_within(call.integer("axis", 0), x.rank());
   AxisOffsets offsets = offsets_of(x.shape);
   const Shape all = std::exchange(offsets[axis], {});
@@ -245,9 +245,9 @@ Index padded_index(const std::string& mode, Index i, Index side) {
   return turn < side ? turn : 2 * side - 2 - turn;
 }
 
-Operand translate_pad(NodeCall& call) {
-  OperandBuilder& build = call.build;
-  const Operand& x = call.live(0);
+OnnxValue translate_pad(NodeCall& call) {
+  ValueBuilder& build = call.build;
+  const OnnxValue& x = call.live(0);
   const Shape pads = call.integers(1);
   const Shape axes = axes_or_first(call, 3, std::ssize(pads) / 2);
   const std::string mode = call.text("mode", "constant");
@@ -268,13 +268,13 @@ Operand translate_pad(NodeCall& call) {
   }
   const double filling = mode == "constant" && call.has(2) ? call.scalar(2) : 0;
   if (!std::isfinite(filling)) throw input_error("it pads with {}", filling);
-  Operand out = build.rearranged(x, offsets);
+  OnnxValue out = build.rearranged(x, offsets);
   if (filling == 0 || out.node == x.node) return out;
   std::vector<double> fillings;
   for (const Index source : build.graph().node(out.node).sources)
     fillings.push_back(source < 0 ? filling : 0);
-  const Operand flat = build.reshaped(out, {build.batch(), std::ssize(fillings)});
-  return build.reshaped(build.sum(flat, Operand::constant({std::ssize(fillings)}, fillings)), shape);
+  const OnnxValue flat = build.reshaped(out, {build.batch(), std::ssize(fillings)});
+  return build.reshaped(build.sum(flat, OnnxValue::constant({std::ssize(fillings)}, fillings)), shape);
 }
 
 /// For parts that lie one after another, each as `rows` runs, the positions that join their runs row by row.
@@ -290,24 +290,24 @@ Positions interleaving(const std::vector<Index>& sizes, Index rows) {
   return positions;
 }
 
-Operand joined_constants(NodeCall& call, const Shape& shape, Index axis) {
+OnnxValue joined_constants(NodeCall& call, const Shape& shape, Index axis) {
   std::vector<double> numbers;
   std::vector<Index> sizes;
   for (Index k = 0; k < call.input_count(); ++k) {
     std::ranges::copy(call.build.fixed(call.in(k)), std::back_inserter(numbers));
     sizes.push_back(call.in(k).size());
   }
-  Operand out = Operand::constant(shape, std::move(numbers), call.in(0).is_integer);
+  OnnxValue out = OnnxValue::constant(shape, std::move(numbers), call.in(0).is_integer);
   out.positions = std::make_shared<const Positions>(interleaving(sizes, out.size(0, axis)));
   return out;
 }
 
-Operand translate_concatenation(NodeCall& call) {
-  OperandBuilder& build = call.build;
+OnnxValue translate_concatenation(NodeCall& call) {
+  ValueBuilder& build = call.build;
   const Index axis = axis_within(call.integer("axis", 0), call.in(0).rank());
   Shape shape = call.in(0).shape;
   shape[axis] = 0;
-  Operand beside;
+  OnnxValue beside;
   for (Index k = 0; k < call.input_count(); ++k) {
     Shape sides = call.in(k).shape;
     if (sides.size() == shape.size()) sides[axis] = shape[axis] += sides[axis];
@@ -325,7 +325,7 @@ Operand translate_concatenation(NodeCall& call) {
   std::vector<Index> parts;
   std::vector<Index> sizes;
   for (Index k = 0; k < call.input_count(); ++k) {
-    const Operand part = build.made_live(call.in(k), call.in(k).shape, beside);
+    const OnnxValue part = build.made_live(call.in(k), call.in(k).shape, beside);
     sizes.push_back(graph.node(part.node).size());
     parts.push_back(graph.reshape(
         part.node, rows > 1 ? Shape{sizes.back()} : Shape(part.shape.begin() + axis, part.shape.end())));

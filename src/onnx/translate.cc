@@ -58,13 +58,13 @@ class NodeOrder {
   std::vector<Index> needed_for(const std::string& value) const {
     std::set<std::string> wanted = {value};
     std::vector<Index> nodes;
-    for (auto i = order_.rbegin(); i != order_.rend(); ++i) {
-      const OnnxNode& node = program_.nodes[*i];
+    for (const Index i : std::vector(order_.rbegin(), order_.rend())) {
+      const OnnxNode& node = program_.nodes[i];
       if (std::ranges::none_of(node.outputs,
                                [&](const auto& out) { return !out.empty() && wanted.contains(out); }))
         continue;
       wanted.insert(node.inputs.begin(), node.inputs.end());
-      nodes.push_back(*i);
+      nodes.push_back(i);
     }
     std::ranges::reverse(nodes);
     std::set<std::string> varying = {program_.input};
@@ -169,7 +169,7 @@ class Translator {
         build_(input.size() > 1 && input[0] == batch ? Shape(input.begin() + 1, input.end()) : input, batch,
                most_weights) {
     for (const auto& [name, node] : order_.makers()) known_.makers[name] = &program.nodes[node];
-    for (const auto& [name, tensor] : program.stored) known_.values[name] = Operand::of(tensor);
+    for (const auto& [name, tensor] : program.stored) known_.values[name] = OnnxValue::of(tensor);
     known_.values[program.input] = build_.live(Graph::kInput, input);
   }
 
@@ -205,28 +205,28 @@ class Translator {
     return nullptr;
   }
 
-  const Operand& value_of(const std::string& name) const {
+  const OnnxValue& value_of(const std::string& name) const {
     if (known_.values.contains(name)) return known_.values.at(name);
     throw input_error("{} is a further output of a node, which cubimax doesn't compute", excerpt(name));
   }
 
-  Operand read(OnnxReader reader) const {
+  OnnxValue read(OnnxReader reader) const {
     const OnnxNode& node = program_.nodes[reader.node];
     const std::string& name = node.inputs[reader.input];
-    Operand value = value_of(name);
+    OnnxValue value = value_of(name);
     if (program_.stored.contains(name))
       value.origin = {name, node.operation == "Identity" ? node.outputs[0] : name, reader, value.rank() == 0};
     return value;
   }
 
   /// The other input of the value's only reader, if that adds a stored tensor to it.
-  std::optional<Operand> bias_after(const std::string& name) {
+  std::optional<OnnxValue> bias_after(const std::string& name) {
     if (readers_[name].size() != 1) return std::nullopt;
     const OnnxReader other = {readers_[name][0].node, 1 - readers_[name][0].input};
     const OnnxNode& add = program_.nodes[other.node];
     if (add.operation != "Add" || add.inputs.size() != 2 || !known_.values.contains(add.inputs[other.input]))
       return std::nullopt;
-    Operand bias = read(other);
+    OnnxValue bias = read(other);
     return bias.origin && !bias.origin->is_scalar ? std::optional(bias) : std::nullopt;
   }
 
@@ -235,13 +235,13 @@ class Translator {
     const std::string& output = node.outputs[0];
     if (known_.values.contains(output)) return;  // An Add that the node before it has done.
     if (is_softmax(node)) throw input_error("a softmax can only be the last node");
-    if (std::optional<Operand> whole = spelled_out(node, known_, build_)) {
+    if (std::optional<OnnxValue> whole = spelled_out(node, known_, build_)) {
       known_.values[output] = std::move(*whole);
       return;
     }
-    std::vector<std::optional<Operand>> inputs;
+    std::vector<std::optional<OnnxValue>> inputs;
     for (Index k = 0; k < std::ssize(node.inputs); ++k) {
-      std::optional<Operand>& input = inputs.emplace_back();
+      std::optional<OnnxValue>& input = inputs.emplace_back();
       if (!node.inputs[k].empty()) input = read({index, k});
       if (!input || input->refusal.empty() || (input->items && k == 0 && node.operation == "SequenceAt"))
         continue;
@@ -250,7 +250,7 @@ class Translator {
     }
     NodeCall call(build_, node, program_.opset, std::move(inputs));
     call.next_bias = bias_after(output);
-    Operand value = all_operations().at(node.operation).translate(call);
+    OnnxValue value = all_operations().at(node.operation).translate(call);
     call.check_attributes();
     if (!value.refusal.empty()) value.refusal = node_label(program_, index) + ": " + value.refusal;
     if (call.takes_bias) known_.values[program_.nodes[readers_[output][0].node].outputs[0]] = value;
@@ -259,7 +259,7 @@ class Translator {
       known_.values[node.outputs[k + 1]] = call.further_outputs[k];
   }
 
-  void finish(const Operand& output, const OnnxNode* softmax) {
+  void finish(const OnnxValue& output, const OnnxNode* softmax) {
     if (!output.refusal.empty()) throw input_error("{}", output.refusal);
     if (!output.is_live()) throw input_error("its output doesn't depend on its input");
     const Shape shape = build_.own_shape(output.shape);
@@ -278,7 +278,7 @@ class Translator {
 
   const OnnxProgram& program_;
   NodeOrder order_;
-  OperandBuilder build_;
+  ValueBuilder build_;
   KnownValues known_;
   std::map<std::string, std::vector<OnnxReader>> readers_;
 };

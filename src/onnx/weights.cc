@@ -8,17 +8,17 @@
 namespace cubimax {
 namespace {
 
-bool is_tied(const Operand& view) {
+bool is_tied(const OnnxValue& view) {
   return !view.origin->is_alias() &&
          std::ranges::adjacent_find(*view.numbers, std::not_equal_to()) != view.numbers->end();
 }
 
-Error used_in_two_ways(const Operand& view) {
+Error used_in_two_ways(const OnnxValue& view) {
   return input_error("the tensor {} is used in two different ways, and only whole layers can be shared",
                      excerpt(view.origin->tensor));
 }
 
-void append_start(const Operand& view, std::vector<float>& start) {
+void append_start(const OnnxValue& view, std::vector<float>& start) {
   for (Index i = 0, size = view.size(); i < size; ++i) {
     if (!(std::abs(view.at(i)) <= std::numeric_limits<float>::max()))
       throw input_error("the tensor {} holds a number that isn't finite", excerpt(view.origin->tensor));
@@ -28,7 +28,7 @@ void append_start(const Operand& view, std::vector<float>& start) {
 
 }  // namespace
 
-bool OnnxWeights::fits_a_layer(const Operand& constant) {
+bool OnnxWeights::fits_a_layer(const OnnxValue& constant) {
   if (!constant.origin || constant.is_integer || constant.size() != std::ssize(*constant.numbers))
     return false;
   if (!constant.positions) return true;
@@ -40,7 +40,7 @@ bool OnnxWeights::fits_a_layer(const Operand& constant) {
   return true;
 }
 
-Index OnnxWeights::layer(Graph& graph, const Operand& weights, const Operand* biases) {
+Index OnnxWeights::layer(Graph& graph, const OnnxValue& weights, const OnnxValue* biases) {
   if (!fits_a_layer(weights))
     throw input_error("its weights are computed or constant, and only stored ones can be trained");
   if (const Index part = find_part(weights); part >= 0) {
@@ -61,7 +61,7 @@ Index OnnxWeights::layer(Graph& graph, const Operand& weights, const Operand* bi
   return layer;
 }
 
-void OnnxWeights::keep_fixed(const Operand& constant) {
+void OnnxWeights::keep_fixed(const OnnxValue& constant) {
   if (constant.origin) fixed_.emplace(constant.origin->reader, constant);
 }
 
@@ -96,8 +96,8 @@ std::vector<OnnxUpdate> OnnxWeights::updates(std::span<const double> x) const {
 }
 
 /// The name of the PyTorch module where a tensor's name shows it, and one that HDF5 can take.
-std::string OnnxWeights::layer_name(const Operand& weights, const Operand* biases) {
-  const auto without = [](const Operand* view, std::string_view ending) -> std::string {
+std::string OnnxWeights::layer_name(const OnnxValue& weights, const OnnxValue* biases) {
+  const auto without = [](const OnnxValue* view, std::string_view ending) -> std::string {
     if (view == nullptr) return {};
     const std::string& name = view->origin->name;
     return name.ends_with(ending) ? name.substr(0, name.size() - ending.size()) : "";
@@ -111,22 +111,22 @@ std::string OnnxWeights::layer_name(const Operand& weights, const Operand* biase
   return name;
 }
 
-void OnnxWeights::add_part(const Operand& view, Index layer, Index offset) {
+void OnnxWeights::add_part(const OnnxValue& view, Index layer, Index offset) {
   if (find_part(view) >= 0) throw used_in_two_ways(view);
   by_reader_[view.origin->reader] = std::ssize(parts_);
   if (is_tied(view)) by_tensor_[view.origin->tensor] = std::ssize(parts_);
   parts_.push_back({view, layer, offset, {view.origin->reader}});
 }
 
-Index OnnxWeights::find_part(const Operand& view) const {
+Index OnnxWeights::find_part(const OnnxValue& view) const {
   if (by_reader_.contains(view.origin->reader)) return by_reader_.at(view.origin->reader);
   return !view.origin->is_alias() && by_tensor_.contains(view.origin->tensor)
              ? by_tensor_.at(view.origin->tensor)
              : -1;
 }
 
-void OnnxWeights::share(Index part, const Operand& view) {
-  const Operand& first = parts_[part].view;
+void OnnxWeights::share(Index part, const OnnxValue& view) {
+  const OnnxValue& first = parts_[part].view;
   bool same = first.origin->name == view.origin->name && first.size() == view.size() &&
               by_reader_.emplace(view.origin->reader, part).first->second == part;
   for (Index i = 0, size = view.size(); same && i < size; ++i) same = first.position(i) == view.position(i);

@@ -2,7 +2,7 @@
 
 #include <set>
 
-#include "onnx/operand.h"
+#include "onnx/value.h"
 
 namespace cubimax {
 
@@ -14,12 +14,12 @@ namespace cubimax {
 class OnnxWeights {
  public:
   /// Whether the constant holds each number of a stored tensor once, so that it can be a layer's.
-  static bool fits_a_layer(const Operand& constant);
+  static bool fits_a_layer(const OnnxValue& constant);
 
   /// The graph's layer with these weights, in their shape, and biases, which may be null.
-  Index layer(Graph& graph, const Operand& weights, const Operand* biases);
+  Index layer(Graph& graph, const OnnxValue& weights, const OnnxValue* biases);
   /// Records that the constant's numbers have gone into the graph as they are.
-  void keep_fixed(const Operand& constant);
+  void keep_fixed(const OnnxValue& constant);
   /// Refuses what can't be written back, once the graph is whole.
   void check(const Graph& graph) const;
 
@@ -28,23 +28,23 @@ class OnnxWeights {
  private:
   /// The weights or the biases of one layer.
   struct Part {
-    Operand view;
+    OnnxValue view;
     Index layer = 0;
     Index offset = 0;
     std::set<OnnxReader> readers;
   };
 
-  std::string layer_name(const Operand& weights, const Operand* biases);
-  void add_part(const Operand& view, Index layer, Index offset);
+  std::string layer_name(const OnnxValue& weights, const OnnxValue* biases);
+  void add_part(const OnnxValue& view, Index layer, Index offset);
   /// The part that the view must share, or −1.
-  Index find_part(const Operand& view) const;
+  Index find_part(const OnnxValue& view) const;
   /// Refuses a view that isn't the same as the part's.
-  void share(Index part, const Operand& view);
+  void share(Index part, const OnnxValue& view);
 
   std::vector<Part> parts_;
   std::map<OnnxReader, Index> by_reader_;
   std::map<std::string, Index> by_tensor_;  ///< Only of tensors whose readers share them
-  std::map<OnnxReader, Operand> fixed_;
+  std::map<OnnxReader, OnnxValue> fixed_;
   std::set<std::string> layer_names_;
 };
 

@@ -197,6 +197,26 @@ def test_the_docs_way_there_and_back():
         assert not np.allclose(model(samples).detach(), outputs, atol=1e-2)
 
 
+def test_a_pretrained_resnet_gives_onnx_runtimes_logits_and_trains_with_a_new_last_layer():
+    """It downloads the model, and takes minutes, so it runs only where timm has been installed."""
+    model = pytest.importorskip("timm").create_model("resnet18.a1_in1k", pretrained=True).eval()
+    rows = np.random.default_rng(0).random((8, 3, 224, 224), "f4")
+    words = [*ADVERSARIAL, "--data", write_data("data.h5", (rows, np.arange(8) % 4)), "--final-samples", 0]
+    torch.onnx.export(model, (torch.tensor(rows[:1]),), "whole.onnx")
+    solve(*words, "--model", "whole.onnx", "--max-iterations", 0, output="whole")
+    np.testing.assert_allclose(predicted("whole"), runtime_outputs("whole.onnx", rows), atol=1e-4)
+
+    model.reset_classifier(4)
+    torch.onnx.export(model.eval(), (torch.tensor(rows[:1]),), "new.onnx")
+    solve(*words, "--model", "new.onnx", "--penalty", 100, "--max-iterations", 3, ranks=2, timeout=800)
+    before, after = (
+        -log_softmax(runtime_outputs(path, rows))[np.arange(8), np.arange(8) % 4].mean()
+        for path in ["new.onnx", "run/model.onnx"]
+    )
+    print("The loss went from", before, "to", after)
+    assert after < before
+
+
 FAULTS = {
     "unknown": ({"before": [node("Sin", "x", "a")]}, ['"to a"', "Sin"]),
     "domain": ({"before": [node("Relu", "x", "a", domain="mine")]}, ["mine.Relu"]),

@@ -30,6 +30,7 @@ LIMITS = [
     "first factor",
     "model.eval()",
     "exponent",
+    "has the type uint",
     "single number",
     "must have 2 inputs",
 ]
@@ -76,8 +77,10 @@ def test_onnxs_own_node_tests_pass(probe):
     for folder in sorted(NODE_TESTS.iterdir()):
         model = onnx.load(str(folder / "model.onnx"))
         graph = model.graph
-        if len(graph.node) != 1 or graph.node[0].op_type not in OPERATIONS.split() or folder.name.endswith("_old"):
+        if len(graph.node) != 1 or graph.node[0].op_type not in OPERATIONS.split():
             continue
+        if model.opset_import[0].version < 13 and graph.node[0].op_type in ("Dropout", "Unsqueeze"):
+            continue  # Their attributes have since become inputs.
         if any(
             value.type.tensor_type.elem_type != onnx.TensorProto.FLOAT for value in [graph.input[0], graph.output[0]]
         ):

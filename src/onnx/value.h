@@ -19,26 +19,26 @@ using Positions = std::vector<std::int32_t>;
 /// A value of an ONNX graph during its translation. It is *live* if it depends on the input, and a constant
 /// otherwise. A live value holds the samples of a batch one after another, so its first side is a multiple of
 /// the batch size. With a batch of one, any shape will do.
-struct Operand {
+struct OnnxValue {
   Shape shape;
 
   Index node = -1;  ///< If it is live: the graph's node with one sample's numbers, in any shape.
   Shape averaged;   ///< The axes, if it is a mean that has kept them.
   /// Why it can't be computed. A later node may yet complete a pattern that does without it.
   std::string refusal;
-  std::shared_ptr<const std::vector<Operand>> items;  ///< Of a sequence, which also has a refusal
+  std::shared_ptr<const std::vector<OnnxValue>> items;  ///< Of a sequence, which also has a refusal
 
   bool is_integer = false;
   std::shared_ptr<const std::vector<double>> numbers;
   std::shared_ptr<const Positions> positions;  ///< In `numbers`, with −1 for 0. Null if they are in order.
   std::optional<Origin> origin;
 
-  static Operand constant(Shape shape, std::vector<double> numbers, bool is_integer = false) {
+  static OnnxValue constant(Shape shape, std::vector<double> numbers, bool is_integer = false) {
     return {.shape = std::move(shape),
             .is_integer = is_integer,
             .numbers = std::make_shared<const std::vector<double>>(std::move(numbers))};
   }
-  static Operand of(const OnnxTensor& tensor) {
+  static OnnxValue of(const OnnxTensor& tensor) {
     return {.shape = tensor.shape, .is_integer = tensor.is_integer, .numbers = tensor.numbers};
   }
 
