@@ -41,7 +41,6 @@ def load_by_name(model: nn.Module, path: Path) -> None:
     model.load_state_dict(parameters | buffers, strict=False)
 
 
-@torch.no_grad()
 def load_by_order(model: nn.Module, samples: torch.Tensor, path: Path) -> None:
     """For a default export of convolutions, dense layers and batch normalisation, each used once."""
     kinds = nn.Conv1d, nn.Conv2d, nn.Linear, nn.BatchNorm1d, nn.BatchNorm2d
@@ -56,7 +55,7 @@ def load_by_order(model: nn.Module, samples: torch.Tensor, path: Path) -> None:
     stored = stored_tensors(path)
     operations = "Conv", "Gemm", "MatMul", "BatchNormalization"
     nodes = [node for node in onnx.load(str(path)).graph.node if node.op_type in operations]
-    for layer, following in zip(layers, [*layers[1:], None], strict=True):
+    for layer, following in zip(layers, [*layers[1:], nn.Identity()], strict=True):
         is_norm = hasattr(layer, "running_mean")
         if is_norm and (not nodes or nodes[0].op_type != "BatchNormalization"):
             continue  # It was folded, and has been dealt with.
@@ -64,13 +63,13 @@ def load_by_order(model: nn.Module, samples: torch.Tensor, path: Path) -> None:
         weight, *others = (stored[name] for name in node.input[1:])
         if node.op_type == "MatMul" and layer.bias is not None:
             raise ValueError("A dense layer works on several axes. Use export and load_by_name.")
-        layer.weight.copy_(weight.T if node.op_type == "MatMul" else weight)
+        layer.weight.data.copy_(weight.T if node.op_type == "MatMul" else weight)
         bias = others[0] if others else torch.zeros(len(layer.weight))
         if hasattr(following, "running_mean") and (not nodes or nodes[0].op_type != "BatchNormalization"):
             # The normalisation is now a part of the weights, so all that it does is to add the bias.
             following.reset_parameters()
             following.running_var.fill_(1 - following.eps)
-            following.bias.copy_(bias)
+            following.bias.data.copy_(bias)
             bias = torch.zeros_like(bias)
         if layer.bias is not None:
-            layer.bias.copy_(bias)
+            layer.bias.data.copy_(bias)
