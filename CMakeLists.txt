@@ -23,6 +23,10 @@ set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
 set(CMAKE_INSTALL_RPATH_USE_LINK_PATH ON)
 
 set(cubimax_warnings -Wall -Wextra -Wpedantic -Wshadow -Wno-missing-field-initializers)
+if(CUBIMAX_UNITY)
+  # GCC takes the files of a group for headers, in which a type from an anonymous namespace would be a fault.
+  list(APPEND cubimax_warnings $<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
+endif()
 if(CUBIMAX_WERROR)
   list(APPEND cubimax_warnings -Werror)
 endif()

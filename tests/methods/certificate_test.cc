@@ -48,8 +48,7 @@ struct Planted {
   Vector times(Vector v) const {
     for (const Vector& normal : normals) v -= 2 * normal.dot(v) * normal;
     v.array() *= values.array();
-    for (auto normal = normals.rbegin(); normal != normals.rend(); ++normal)
-      v -= 2 * normal->dot(v) * *normal;
+    for (const int k : {2, 1, 0}) v -= 2 * normals[k].dot(v) * normals[k];
     return v;
   }
 

@@ -6,7 +6,7 @@
 namespace cubimax {
 namespace {
 
-using Real = long double;
+using Wide = long double;
 
 struct Image {
   Index channels;
@@ -16,7 +16,7 @@ struct Image {
 };
 
 Precise activated(Activation kind, Precise values) {
-  for (Real& z : values) {
+  for (Wide& z : values) {
     if (kind == Activation::softplus) {
       z = std::log1p(std::exp(z));
     } else if (z < 0) {
@@ -26,8 +26,8 @@ Precise activated(Activation kind, Precise values) {
   return values;
 }
 
-Real correlation(const Image& in, const Real* weights, Index y, Index x) {
-  Real sum = 0;
+Wide correlation(const Image& in, const Wide* weights, Index y, Index x) {
+  Wide sum = 0;
   for (Index i = 0; i < in.channels * 25; ++i) {
     sum += weights[i] * in.values[(i / 25 * in.height + y + i / 5 % 5) * in.width + x + i % 5];
   }
@@ -35,15 +35,15 @@ Real correlation(const Image& in, const Real* weights, Index y, Index x) {
 }
 
 /// Takes its parameters from `x`, and moves it past them.
-Image convolved_and_pooled(const Image& in, Index filters, const Real*& x) {
+Image convolved_and_pooled(const Image& in, Index filters, const Wide*& x) {
   Image out{filters, (in.height - 4) / 2, (in.width - 4) / 2};
   out.values.resize(filters * out.height * out.width);
-  const Real* bias = x + filters * in.channels * 25;
+  const Wide* bias = x + filters * in.channels * 25;
   for (Index i = 0; i < out.values.size(); ++i) {
     const Index filter = i / (out.height * out.width);
     const Index top = 2 * (i / out.width % out.height);
     const Index left = 2 * (i % out.width);
-    const Real* weights = x + filter * in.channels * 25;
+    const Wide* weights = x + filter * in.channels * 25;
     out.values[i] =
         bias[filter] +
         std::max({correlation(in, weights, top, left), correlation(in, weights, top, left + 1),
@@ -53,7 +53,7 @@ Image convolved_and_pooled(const Image& in, Index filters, const Real*& x) {
   return out;
 }
 
-Precise affine(const Precise& in, Index outputs, const Real*& x) {
+Precise affine(const Precise& in, Index outputs, const Wide*& x) {
   Precise out(outputs);
   for (Index o = 0; o < outputs; ++o) {
     out[o] = std::inner_product(in.begin(), in.end(), x + o * in.size(), x[outputs * in.size() + o]);
@@ -62,7 +62,7 @@ Precise affine(const Precise& in, Index outputs, const Real*& x) {
   return out;
 }
 
-Precise logits_of(const NetworkSpec& spec, const Real* x, Precise values) {
+Precise logits_of(const NetworkSpec& spec, const Wide* x, Precise values) {
   std::vector<Index> hidden = spec.model == Model::mlp ? spec.hidden : std::vector<Index>();
   if (spec.model == Model::cnn) {
     Image image{spec.sample_shape[0], spec.sample_shape[1], spec.sample_shape[2], values};
@@ -83,7 +83,7 @@ Function reference_objective(const NetworkSpec& spec, const Vector& features, In
     const Precise input = point.tail(features.size());
     const Precise logits = logits_of(spec, point.data(), input);
     return std::log(logits.array().exp().sum()) - logits[label] -
-           penalty * (input - features.cast<Real>()).squaredNorm();
+           penalty * (input - features.cast<Wide>()).squaredNorm();
   };
 }
 
@@ -93,16 +93,16 @@ Vector joined(const Vector& first, const Vector& second) {
   return both;
 }
 
-double slope(const Function& f, const Vector& point, const Vector& a, Real step) {
-  const Precise p = point.cast<Real>();
-  const Precise da = step * a.cast<Real>();
+double slope(const Function& f, const Vector& point, const Vector& a, Wide step) {
+  const Precise p = point.cast<Wide>();
+  const Precise da = step * a.cast<Wide>();
   return static_cast<double>((f(p + da) - f(p - da)) / (2 * step));
 }
 
-double curvature(const Function& f, const Vector& point, const Vector& a, const Vector& b, Real step) {
-  const Precise p = point.cast<Real>();
-  const Precise da = step * a.cast<Real>();
-  const Precise db = step * b.cast<Real>();
+double curvature(const Function& f, const Vector& point, const Vector& a, const Vector& b, Wide step) {
+  const Precise p = point.cast<Wide>();
+  const Precise da = step * a.cast<Wide>();
+  const Precise db = step * b.cast<Wide>();
   return static_cast<double>((f(p + da + db) - f(p + da - db) - f(p - da + db) + f(p - da - db)) /
                              (4 * step * step));
 }
