@@ -44,8 +44,13 @@ TEST(LeadingSubspace, FindsTheLeadingEigenvectorsInOrder) {
 TEST(KroneckerMetric, IsSymmetricAndPositiveAndItsSquareIsTwoProducts) {
   const auto kernels = simd_kernels();
   // Both sides of the first layer are longer than the rank.
-  const Network network({Model::mlp, {45}, Activation::relu, {130}, 3}, *kernels);
-  KroneckerMetric metric(network.layouts(), *kernels);
+  Graph network({1});
+  network.add_layer("dense", {45, 130});
+  network.add_layer("grouped", {20, 2, 3, 3}, false);
+  network.add_layer("norm", {20});
+  network.add_layer("scale", {20}, false);
+  network.add_layer("last", {3, 45}, false);
+  KroneckerMetric metric(network.layers(), *kernels);
   const auto times = [&](Vector v) {
     metric.apply(v, v);
     return v;
@@ -62,6 +67,20 @@ TEST(KroneckerMetric, IsSymmetricAndPositiveAndItsSquareIsTwoProducts) {
     EXPECT_LT(relative_gap(twice, times(times(z))), 1e-4);
     metric.update(g);
   }
+}
+
+TEST(KroneckerMetric, StartsAsTheIdentityOnEveryKindOfLayer) {
+  const auto kernels = simd_kernels();
+  Graph graph({1});
+  for (const bool bias : {false, true, false}) {
+    graph.add_layer("norm", {19}, bias);
+    graph.add_layer("conv", {18, 2, 3, 3}, bias);
+  }
+  KroneckerMetric metric(graph.layers(), *kernels);
+  const Vector v = Dice(1).vector(graph.parameters());
+  Vector out = Vector::Zero(v.size());
+  metric.apply(v, out);
+  EXPECT_LT(relative_gap(out, v), 1e-5);
 }
 
 TEST(KroneckerMetric, EvensOutGradientsWithAKroneckerCovariance) {
