@@ -161,6 +161,68 @@ HWY_NOINLINE Index add_outer_rows(const OuterSum p, Index row, Range columns) {
   return row;
 }
 
+/// One sample's share in a row of the gradient.
+struct RowTerm {
+  float delta;
+  const float* sample;
+};
+
+/// row += Σ delta sample, in the order of the terms. Returns the columns that are left.
+template <Index kTerms, Index kWidth, Index kVectors>
+HWY_INLINE Range add_to_columns(const RowTerm* terms, Range columns, float* row, Index ahead) {
+  const hn::CappedTag<float, kWidth> tag;
+  hn::Vec<decltype(tag)> deltas[kTerms];
+  const float* samples[kTerms];
+  CUBIMAX_UNROLL for (Index k = 0; k < kTerms; ++k) {
+    deltas[k] = hn::Set(tag, terms[k].delta);
+    samples[k] = terms[k].sample;
+  }
+  for (; columns.size() >= kVectors * kWidth; columns.begin += kVectors * kWidth) {
+    hn::Vec<decltype(tag)> sums[kVectors];
+    CUBIMAX_UNROLL for (Index i = 0; i < kVectors; ++i) {
+      const float* place = row + columns.begin + i * kWidth;
+      sums[i] = hn::LoadU(tag, place);
+      if (i * kWidth % 16 == 0) __builtin_prefetch(place + ahead, 1);
+    }
+    CUBIMAX_UNROLL for (Index i = 0; i < kTerms * kVectors; ++i) {
+      const float* sample = samples[i / kVectors] + columns.begin + i % kVectors * kWidth;
+      sums[i % kVectors] = hn::MulAdd(deltas[i / kVectors], hn::LoadU(tag, sample), sums[i % kVectors]);
+    }
+    CUBIMAX_UNROLL for (Index i = 0; i < kVectors; ++i)
+        hn::StoreU(sums[i], tag, row + columns.begin + i * kWidth);
+  }
+  return columns;
+}
+
+template <Index kTerms>
+HWY_NOINLINE void add_to_row(const RowTerm* terms, Range columns, float* row, Index ahead) {
+  columns = add_to_columns<kTerms, kLanes, 4>(terms, columns, row, ahead);
+  columns = add_to_columns<kTerms, kLanes, 1>(terms, columns, row, ahead);
+  add_to_columns<kTerms, 1, 1>(terms, columns, row, ahead);
+}
+
+/// The whole sum row by row, without the deltas that are 0. It has the same bits as the sum by blocks.
+inline void add_nonzero_rows(const OuterSum& p) {
+  constexpr Index kMostTerms = 8;
+  constexpr Index kColumns = 6400 / kMostTerms;  // So much of each sample stays in the first-level cache.
+  for_each_part(p.fan_in, kColumns, 4 * kLanes, [&](Range columns) {
+    for_each_step({0, p.depth}, kMostTerms, [&](Range some) {
+      for (Index row = 0; row < p.units; ++row) {
+        RowTerm terms[kMostTerms];
+        Index count = 0;
+        for (Index k = some.begin; k < some.end; ++k) {
+          terms[count] = {p.deltas[k * p.units + row], p.samples + k * p.sample_stride};
+          count += terms[count].delta != 0 ? 1 : 0;
+        }
+        if (count == 0) continue;
+        with_length<kMostTerms>(count, row, [&](auto length, Index /*row*/) {
+          add_to_row<decltype(length)::value>(terms, columns, p.gradient + row * p.fan_in, 2 * p.fan_in);
+        });
+      }
+    });
+  });
+}
+
 class DenseKernel final : public LinearKernel {
  public:
   explicit DenseKernel(const DenseGeometry& g)
@@ -203,11 +265,15 @@ class DenseKernel final : public LinearKernel {
     for (Index i = 0; i < outputs; ++i) store(hn::Mul(load(factors, 0), load(delta, i)), scratch, i);
     tile_to_samples(outputs, scratch, deltas);
     tile_to_samples(g_.tokens * g_.fan_in, in, samples, g_.tokens * stride);
-    for_each_step({0, g_.fan_in}, kColumns, [&](Range columns) {
-      for_each_step({lanes.begin * g_.tokens, lanes.end * g_.tokens}, kTogether, [&](Range k) {
-        const OuterSum sum{
-            g_.units, g_.fan_in, stride, k.size(), deltas + k.begin * g_.units, samples + k.begin * stride,
-            gradient};
+    for_each_step({lanes.begin * g_.tokens, lanes.end * g_.tokens}, kTogether, [&](Range k) {
+      const OuterSum sum{
+          g_.units, g_.fan_in, stride, k.size(), deltas + k.begin * g_.units, samples + k.begin * stride,
+          gradient};
+      // After ReLU, about half of the deltas are 0. Skipping them pays in long rows.
+      const Index count = k.size() * g_.units;
+      if (g_.fan_in >= 256 && 5 * std::count(sum.deltas, sum.deltas + count, 0.0F) >= 2 * count)
+        return add_nonzero_rows(sum);
+      for_each_step({0, g_.fan_in}, kColumns, [&](Range columns) {
         add_outer_rows<1>(sum, add_outer_rows<kPanel>(sum, 0, columns), columns);
       });
     });

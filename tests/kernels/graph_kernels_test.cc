@@ -28,7 +28,8 @@ std::vector<Tile> linear_products(const LinearKernel& kernel, Index inputs, Inde
   kernel.pack(dice.tile(units * fan_in).data(), packed.data());
   const Tile bias = dice.tile(units);
   const Tile in = dice.tile(inputs * lanes);
-  const Tile delta = dice.tile(outputs * lanes);
+  Tile delta = dice.tile(outputs * lanes);
+  for (float& value : delta) value = std::abs(value) < 0.4F ? 0 : value;
   const RandomOutlet forward(dice, outputs * lanes);
   kernel.apply(packed.data(), dice.whole(0, 2) == 0 ? nullptr : bias.data(), in.data(), forward.outlet,
                scratch.data());

@@ -297,6 +297,10 @@ TEST(Passes, TheResidualNetworkAgreesWithFiniteDifferences) {
   expect_right_passes(built_in_graph({Model::resnet, {}, Activation::elu, {1, 7, 8}, 3}));
 }
 
+TEST(Passes, AWideLayerThatSkipsItsZeroDeltasAgreesWithFiniteDifferences) {
+  expect_right_passes(built_in_graph({Model::mlp, {9, 7}, Activation::relu, {301}, 3}));
+}
+
 TEST(Passes, AGraphWithoutOperationsGivesItsInput) { expect_right_passes(Graph({4})); }
 
 }  // namespace
