@@ -101,7 +101,8 @@ Catalog::Catalog(std::vector<std::unique_ptr<ProblemType>> problems)
       has_one_problem() ? options_.begin() : std::ranges::find(options_, "l2", &OptionSpec::name);
   options_.insert(place, own.begin(), own.end());
   if (has_one_problem()) return;
-  std::ranges::stable_partition(options_, [](const OptionSpec& spec) { return spec.group == kProblemGroup; });
+  std::stable_partition(options_.begin(), options_.end(),
+                        [](const OptionSpec& spec) { return spec.group == kProblemGroup; });
 }
 
 const OptionSpec* Catalog::find(const std::string& name) const {

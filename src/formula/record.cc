@@ -21,6 +21,14 @@ double* room_for(std::vector<double>& scratch, std::size_t size) {
   return scratch.data();
 }
 
+/// A batch's rows lie apart, so the processor can't guess the next one. It does follow a long row by itself.
+void prefetch(const Sample& sample) {
+  constexpr std::size_t kLine = 8;
+  constexpr std::size_t kMostEntries = 16 * kLine;
+  for (std::size_t j = 0; j < std::min(sample.features.size(), kMostEntries); j += kLine)
+    __builtin_prefetch(&sample.features[j]);
+}
+
 /// Such an operation is skipped, as its derivatives may be infinite.
 bool is_unused(const double* adjoints, const Log::Entry& entry) {
   const double* first = adjoints + entry.first;
@@ -117,6 +125,7 @@ void Record::for_each_part(Range samples, Visit visit) {
   workspace_->matrices.discard();
   bool recorded = false;
   for (Index i = samples.begin; i < samples.end; ++i) {
+    if (i + 2 < samples.end) prefetch(at_.samples[i + 2]);
     const Index next = first_ + std::ssize(parts_);
     if (i < first_ || i >= next) {
       if (i != next || overflows()) forget(i);

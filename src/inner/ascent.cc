@@ -15,9 +15,9 @@ Numbers free_squares_of(InnerProblem& f, const Stack& gradient, Stack& spare) {
 
 /// Momentum is the first suspect of a `failed` step. This clears it there, and returns the steps that were
 /// too long by themselves: those that have `lost` f, and those that had no momentum from earlier ones.
-Mask stop_momentum(const Space& space, const Mask& failed, const Mask& lost, const Numbers& squared_steps,
-                   Stack& velocity) {
-  if (!failed.any()) return failed;
+Mask stop_momentum(AscentKind kind, const Space& space, const Mask& failed, const Mask& lost,
+                   const Numbers& squared_steps, Stack& velocity) {
+  if (kind != AscentKind::nesterov || !failed.any()) return failed;
   Mask too_long = failed && (lost || space.dot(velocity, velocity) <= 1.001 * squared_steps);
   space.scale((!failed).cast<double>(), velocity, velocity);
   return too_long;
@@ -211,9 +211,8 @@ void Ascent::first_order(InnerProblem& f, const Effort& effort, const Schedule& 
     const Mask lost = !result.values.isFinite();
     const Mask failed =
         lost || result.values - before + rounding_of(before) < least_gain_share * lengths * squares;
-    const Mask too_long = schedule.kind == AscentKind::nesterov
-                              ? stop_momentum(space, failed, lost, lengths.square() * squares, memory_)
-                              : failed;
+    const Mask too_long =
+        stop_momentum(schedule.kind, space, failed, lost, lengths.square() * squares, memory_);
     share *= 1 - too_long.cast<double>() / 2;
     if (lost.any()) result.values = go_back(f, lost);
   }

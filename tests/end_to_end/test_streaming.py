@@ -34,7 +34,13 @@ def test_a_streamed_network_learns_from_a_sorted_file_and_repeats_exactly():
     run, held = Run("run"), solve(*words, output="held", ranks=2)
     assert not held.summary["streamed"]
     assert run.summary["test"]["accuracy"] == 1
-    assert run.summary["test"]["phi"] < 1.5 * held.summary["test"]["phi"]
+    # One seed's ratio scatters from 0.6 to 1.6.
+    streamed_phi, held_phi = run.summary["test"]["phi"], held.summary["test"]["phi"]
+    for seed in range(1, 4):
+        other = {"output": f"seed-{seed}", "ranks": 2}
+        streamed_phi += solve(*words, "--seed", seed, "--memory", "600K", **other).summary["test"]["phi"]
+        held_phi += solve(*words, "--seed", seed, "--overwrite", **other).summary["test"]["phi"]
+    assert streamed_phi < 1.5 * held_phi
     assert np.array_equal(solve("--config", "run/config.ini", output="again", ranks=2).x, run.x)
 
 
