@@ -195,15 +195,15 @@ const Gradient& PerSampleEnvelope::gradient(const Vector& x, const Draw& draw, c
       oracle_.prepare(span_of(previous_x_), previous_point_);
       oracle_.prepare(span_of(last_step_), argument_);
     }
-    const bool has_moved = x_.size() == 0 || x_ != x;
+    const bool goes_on = effort.exact && x_.size() > 0 && x_ == x;
     x_ = x;
     oracle_.prepare(span_of(x_), point_);
     hessian_effort_.reset();
     // A verdict's ascent goes on from the one just before it. Any other is spared only if it would repeat
     // one, so that a run that resumes takes the same steps.
     if (maximisers_.is_at(x)) std::swap(maximisers_, other_);
-    if (!other_.is_at(x) || !(effort.exact ? !has_moved : effort == other_.effort)) other_.blocks.clear();
-    maximisers_.start(x, effort);
+    if (!other_.is_at(x) || !(effort.exact ? goes_on : effort == other_.effort)) other_.blocks.clear();
+    draw.size == total_rows() ? maximisers_.start(x, effort) : maximisers_.blocks.clear();
     search_ = effort.search;
     gradient_batch_.draw = draw;
     sampler_.advance(draw);
@@ -328,7 +328,7 @@ Change PerSampleEnvelope::change(const Vector& x, const Draw& draw, const Effort
     const Draw drawn = batch.draw;
     const bool valued = sampler_.pieces(drawn) == 1;
     oracle_.prepare(span_of(x), argument_);
-    other_.start(x, effort);
+    drawn.size == total_rows() ? other_.start(x, effort) : other_.blocks.clear();
     for (Index piece = 0; piece < sampler_.pieces(drawn); ++piece) {
       valued ? sampler_.hold(batch) : draw_batch(drawn, piece, batch);
       for_each_block(batch, [&](Range positions) {

@@ -111,8 +111,7 @@ Properties AucOracle::describe(bool network, bool smooth, Index columns) {
                  .convex_quadratic = !network,
                  .network = network,
                  .scaled_columns = true,
-                 .rare_share = 0.5,
-                 .unit = 1};
+                 .rare_share = 0.5};
   if (network) all.precision = std::numeric_limits<float>::epsilon();
   if (!network) all.x_size = columns + 2;
   return all;

@@ -198,7 +198,7 @@ class DroOracle::OverGroups final : public DroBlock {
   std::optional<double> price_;  ///< Of `y_`
 };
 
-Properties DroOracle::describe(bool over_groups, LossKind loss, bool network, bool smooth) {
+Properties DroOracle::describe(bool over_groups, bool network, bool smooth) {
   Properties all{.y_size = 1,
                  .undecayed = over_groups ? 0 : 1,
                  .y_per_sample = !over_groups,
@@ -207,15 +207,14 @@ Properties DroOracle::describe(bool over_groups, LossKind loss, bool network, bo
                  .convex = !network,
                  .network = network,
                  .scaled_columns = true,
-                 .takes_groups = true,
-                 .unit = loss == LossKind::logistic ? 1.0 : 0.0};
+                 .takes_groups = true};
   if (network) all.precision = std::numeric_limits<float>::epsilon();
   return all;
 }
 
 DroOracle::DroOracle(const LossModel& model, const Shard& shard, const Divergence& divergence,
                      const std::vector<Index>& group_sizes, double density)
-    : Oracle(describe(!group_sizes.empty(), model.loss, model.network != nullptr,
+    : Oracle(describe(!group_sizes.empty(), model.network != nullptr,
                       !model.network || model.network->is_smooth())),
       model_(model),
       shard_(shard),

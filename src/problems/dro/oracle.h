@@ -17,7 +17,7 @@ namespace cubimax {
 ///   f_i = q_g ℓ_i / s_g − (ν/n) Σ φ(n q).
 class DroOracle final : public Oracle, private ClosedForm {
  public:
-  static Properties describe(bool over_groups, LossKind loss, bool network, bool smooth);
+  static Properties describe(bool over_groups, bool network, bool smooth);
 
   /// Without `group_sizes`, it is over rows. `density` is the share of the features that are stored.
   DroOracle(const LossModel& model, const Shard& shard, const Divergence& divergence,

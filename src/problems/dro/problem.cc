@@ -256,8 +256,8 @@ class DroProblem final : public ModelledProblem {
 
   Properties properties(const RunOptions& options, const std::vector<Index>& /*shape*/) const override {
     const auto model = options.part<ModelOptions>();
-    return DroOracle::describe(!options.reading.paths.train.groups.empty(), options.part<DroOptions>().loss,
-                               model.model != Model::linear, model.is_smooth());
+    return DroOracle::describe(!options.reading.paths.train.groups.empty(), model.model != Model::linear,
+                               model.is_smooth());
   }
 
   std::unique_ptr<Task> make_task(const TaskInput& input) const override {
