@@ -79,9 +79,13 @@ cubimax_require(RANDOM123_INCLUDE_DIR "Random123")
 
 if(cubimax_missing)
   list(JOIN cubimax_missing ", " cubimax_missing)
+  file(STRINGS "${PROJECT_SOURCE_DIR}/jobs/packages.txt" packages REGEX " build$")
+  list(TRANSFORM packages REPLACE " .*" "")
+  list(JOIN packages " " packages)
   message(FATAL_ERROR "cubimax needs, and did not find: ${cubimax_missing}.\n"
-    "Load their modules or add their prefixes to CMAKE_PREFIX_PATH. "
-    "jobs/packages.txt has their names on Debian and Ubuntu, and environment.yml gives them without root.")
+    "Load their modules or add their prefixes to CMAKE_PREFIX_PATH. Without root, the environment.yml of cubimax's "
+    "source gives them from conda-forge. On Debian and Ubuntu, install those of jobs/packages.txt:\n"
+    "  sudo apt-get install ${packages}")
 endif()
 
 # A compiler with a system of its own, such as conda's, must not see the other headers in /usr/include.

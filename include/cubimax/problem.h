@@ -54,6 +54,7 @@ struct Dimensions {
 struct LayerShape {
   Index rows = 0;
   Index columns = 0;
+  bool has_bias = true;
 };
 
 /// What x is made of.

@@ -13,7 +13,7 @@
 #pragma GCC visibility push(default)
 namespace cubimax {
 
-/// This rank's part of a training set. The parts join in rank order, and any may be empty. They are copied.
+/// This rank's part of a training set. The parts join in rank order, and any may be empty.
 struct Table {
   std::span<const double> features;  ///< Row after row
   std::vector<Index> shape;          ///< Of one row, such as {columns}

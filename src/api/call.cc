@@ -51,8 +51,9 @@ Call::Call(Problem* problem)
 
 DataSet* Call::table_of(const Data& data) {
   const auto* table = std::get_if<Table>(&data);
-  return table != nullptr ? &memory_.emplace(communicator_, table->features, table->shape, table->labels)
-                          : nullptr;
+  if (table == nullptr) return nullptr;
+  const LentRows rows{.shape = table->shape, .values = table->features, .labels = {table->labels}};
+  return &memory_.emplace(communicator_, LentData{{rows}});
 }
 
 Job Call::job(const Data& data, const Options& options) {

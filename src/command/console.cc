@@ -63,9 +63,7 @@ void Console::begin(const RunOptions& options, const RunSetup& setup) {
   if (!setup.note.empty()) fmt::print("{}\n", setup.note);
   for (const std::string& note : options.notes) fmt::print("{}\n", note);
   if (setup.plan != nullptr) describe_stream(*setup.plan, options.reading.memory.value_or(0));
-  if (train.scale_assumed) {
-    fmt::print("The images are 8-bit and have no scale attribute, so they are divided by 255.\n");
-  }
+  if (train.scale_assumed) fmt::print("{}\n", kScaleAssumed);
   std::fflush(stdout);
 }
 

@@ -18,15 +18,12 @@ std::vector<double> given_radii(const CommandLine& line) {
   return radii;
 }
 
-/// A radius in one norm says nothing of another, so a new threat doesn't inherit the run's.
+/// A new threat without a radius takes the largest of the `radii`.
 void choose_radius(const CommandLine& line, const std::vector<double>& radii, Trained& trained,
                    RowsRequest& rows) {
-  const auto own = std::ranges::find(trained.settings, "threat", &Setting::name);
-  const std::string own_threat = own != trained.settings.end() ? own->shown() : "penalty";
-  const std::string threat = lower_case(line.value_or("threat", own_threat));
-  if (threat == own_threat) return;
-  std::erase_if(trained.settings, [](const Setting& setting) { return setting.name == "radius"; });
-  if (threat != "penalty" && !radii.empty() && !line.has("radius"))
+  const std::string threat = lower_case(line.value_or("threat", ""));
+  if (!threat.empty() && leave_threat(trained, threat) && threat != "penalty" && !radii.empty() &&
+      !line.has("radius"))
     rows.adversary.push_back({"radius", radii.back()});
 }
 

@@ -2,6 +2,7 @@
 
 #include <unistd.h>
 
+#include <array>
 #include <csignal>
 #include <string_view>
 
@@ -44,6 +45,17 @@ void note_stop_signal(int number) {
   alarm(kSecondsToAgree);
 }
 
+struct Loan {
+  std::atomic<int> caught = 0;
+  bool returns_interrupt = false;
+  std::array<struct sigaction, NSIG> before{};
+};
+
+Loan& loan() {
+  static constinit Loan own;
+  return own;
+}
+
 }  // namespace
 
 const std::atomic<bool>& catch_stop_signals() {
@@ -55,6 +67,31 @@ const std::atomic<bool>& catch_stop_signals() {
     sigaction(number, &action, nullptr);
   }
   return stop_flag();
+}
+
+BorrowedSignals::BorrowedSignals(const std::vector<int>& numbers) : numbers_(numbers) {
+  stop_flag() = false;
+  loan().caught = 0;
+  loan().returns_interrupt = !has_launcher() && std::ranges::count(numbers, SIGINT) > 0;
+  for (const int number : numbers) {
+    struct sigaction action {};
+    action.sa_handler = note;
+    action.sa_flags = SA_RESTART;
+    sigaction(number, &action, &loan().before.at(number));
+  }
+}
+
+BorrowedSignals::~BorrowedSignals() {
+  for (const int number : numbers_) sigaction(number, &loan().before[number], nullptr);
+}
+
+const std::atomic<bool>& BorrowedSignals::flag() { return stop_flag(); }
+int BorrowedSignals::caught() { return loan().caught; }
+
+void BorrowedSignals::note(int number) {
+  loan().caught = number;
+  if (number == SIGINT && loan().returns_interrupt) sigaction(SIGINT, &loan().before[SIGINT], nullptr);
+  note_stop_signal(number);
 }
 
 StopDeadline::StopDeadline(Communicator& communicator) {

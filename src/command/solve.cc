@@ -22,6 +22,12 @@ void run_solve(Communicator& communicator, const Arguments& arguments, const Cat
   const RunSummary summary =
       solve(communicator, {catalog, settings, nullptr, line.has("overwrite")}, console);
   communicator.on_root([&] {
+    if (summary.outcome.status == Status::interrupted) {
+      throw Error(
+          ExitStatus::interrupted,
+          fmt::format("stopped by a signal after {} iterations, with the checkpoint {}. Go on with --resume.",
+                      summary.outcome.iterations, RunFolder(summary.options.output).checkpoint().string()));
+    }
     console.finish();
     const std::string output = parse_settings(catalog, settings).output;
     if (summary.already_finished) fmt::print("{} has already finished, so nothing is changed.\n", output);

@@ -73,7 +73,7 @@ void PerSampleEnvelope::draw_batch(const Draw& draw, Index piece, ValuedBatch& b
   // a steady estimate of the variance.
   const Index stretch =
       std::max(2 * properties().least_group, std::clamp<Index>(std::max(draw.size / 32, size() / 8), 8, 128));
-  sampler_.draw(draw, stretch, batch, piece);
+  sampler_.draw(draw, properties().costly_calls ? long_stretch(draw) : stretch, batch, piece);
   sampler_.hold(batch);
   batch.empty_pairs = 0;
   batch.samples.clear();
@@ -318,7 +318,7 @@ void PerSampleEnvelope::examine(Samples& samples, Kept& kept, const Effort& effo
   if (kept.y) kept.y = samples.y();
   const Concavity found = solver_.examine(samples, effort.exact ? nullptr : &ascent_.way(samples), effort);
   find_face(samples, found, effort);
-  if (kept.y || kept.block) kept.face = samples.face;
+  if ((kept.y || kept.block) && samples.face) kept.face = std::make_unique<Face>(*samples.face);
   for (Index i = 0; i < samples.positions.size(); ++i) {
     concavities_[samples.positions.begin + i] = {found.least[i], found.greatest[i], solver_.proved()[i]};
   }
@@ -345,7 +345,7 @@ void PerSampleEnvelope::for_each_hessian_block(const Draw& draw, const Effort& e
         const Stack* known = maximiser(maximisers_, hessian_batch_, positions);
         ascend(samples, point_, known != nullptr ? kNoAscent : effort, known);
       }
-      if (kept.face) samples.face = kept.face;
+      if (kept.face) samples.face = *kept.face;
       visit(samples, std::span(concavities_).subspan(positions.begin, positions.size()));
     });
     count(Tally::pairs, hessian_batch_.empty_pairs);

@@ -35,7 +35,7 @@ class PerSampleEnvelope final : public DistributedEnvelope {
   struct Kept {
     std::unique_ptr<Block> block;  ///< Null beyond the cache,
     std::optional<Stack> y;        ///< where only the ascent's result is kept, or else nothing.
-    std::optional<Face> face;
+    std::unique_ptr<Face> face;
   };
 
   /// Where Newton's ascents on all rows have ended, by blocks. They cost as much as many products, and would

@@ -41,6 +41,7 @@ bool SharedEnvelope::is_small(const Effort& effort) const {
 }
 
 Index SharedEnvelope::stretch(const Draw& draw) const {
+  if (properties().costly_calls) return long_stretch(draw);
   // With few variables, only many pairs give a steady estimate of the variance.
   constexpr Index kPairs = 32;
   return std::max(2 * properties().least_group, draw.size / kPairs);
@@ -293,7 +294,10 @@ struct SharedEnvelope::HessianModel {
 
 SharedEnvelope::SharedEnvelope(Communicator& communicator, const Sampler& sampler, double l2,
                                const Oracle& oracle, Vector y)
-    : DistributedEnvelope(communicator, sampler, l2, oracle), y_(std::move(y)) {}
+    : DistributedEnvelope(communicator, sampler, l2, oracle), y_(std::move(y)) {
+  // A LowRankSum takes several calls for each row, and else a block takes one for each entry of y.
+  factor_.may_be_low_rank = !properties().costly_calls || inner_size() > properties().block_size;
+}
 
 SharedEnvelope::~SharedEnvelope() = default;
 

@@ -32,8 +32,7 @@ class FileRows final : public RowSource {
 
   void read(Range rows, RowBlock& block) const override {
     features_->read(rows, block);
-    if (info_.channels_moved)
-      std::visit([&](auto& values) { move_channels(values, block.width); }, block.values);
+    if (info_.channels_moved) block.move_channels_first(info_.sample_shape[0]);
     if (labels_)
       numbers_ ? labels_->read_numbers(rows, block.numbers) : labels_->read(rows, class_index_, block.labels);
     if (groups_) groups_->read(rows, group_index_, block.groups);
@@ -46,19 +45,6 @@ class FileRows final : public RowSource {
   }
 
  private:
-  template <class T>
-  void move_channels(std::vector<T>& values, Index width) const {
-    const Index channels = info_.sample_shape[0];
-    const Index pixels = width / channels;
-    std::vector<T> image(width);
-    for (auto out = values.begin(); out != values.end();) {
-      std::copy_n(out, width, image.begin());
-      for (Index channel = 0; channel < channels; ++channel) {
-        for (Index pixel = 0; pixel < pixels; ++pixel) *out++ = image[pixel * channels + channel];
-      }
-    }
-  }
-
   std::shared_ptr<const FeatureChain> features_;
   std::shared_ptr<const LabelChain> labels_;
   std::shared_ptr<const LabelChain> groups_;
@@ -211,16 +197,6 @@ void DataFile::add_split(const std::string& split, StoredSplit stored, const Dat
                                                    std::move(maps), element_count(info.sample_shape));
   chains_.push_back(std::move(chains));
   splits_.push_back(std::move(info));
-}
-
-void DataFile::move_channels_first() {
-  constexpr Index kMostChannels = 4;
-  for (SplitInfo& info : splits_) {
-    std::vector<Index>& shape = info.sample_shape;
-    if (shape.size() != 3 || shape[2] > kMostChannels || shape[0] <= kMostChannels) continue;
-    shape = {shape[2], shape[0], shape[1]};
-    info.channels_moved = true;
-  }
 }
 
 const std::shared_ptr<const LabelChain>& DataFile::label_chain(const std::string& split_name) const {

@@ -31,11 +31,6 @@ class DataFile final : public DataSet {
            const HeldTo& held = {});
 
   const std::string& name() const override { return name_; }
-  /// What it decided, in sentences.
-  const std::vector<std::string>& notes() const { return notes_; }
-  /// As far as the headers tell: without classes, magnitudes and checksums.
-  const Schema& schema() const { return schema_; }
-  void move_channels_first() override;
 
   Classes classes() override;
   std::vector<Index> class_sizes(const Selection& selection) override;
@@ -65,8 +60,6 @@ class DataFile final : public DataSet {
   std::unique_ptr<RowSource> source_of(const Selection& selection) const;
 
   std::string name_;
-  std::vector<std::string> notes_;
-  Schema schema_;
   std::vector<Chains> chains_;  ///< For each of the splits
   bool any_thread_;
 };

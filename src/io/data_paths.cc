@@ -3,6 +3,7 @@
 #include <glob.h>
 #include <sys/stat.h>
 
+#include <functional>
 #include <map>
 
 #include "base/text.h"

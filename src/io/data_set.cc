@@ -28,6 +28,16 @@ const SplitInfo& DataSet::split(const std::string& split) const {
       split, split == "test" ? "test-" : "");
 }
 
+void DataSet::move_channels_first() {
+  constexpr Index kMostChannels = 4;
+  for (SplitInfo& info : splits_) {
+    std::vector<Index>& shape = info.sample_shape;
+    if (shape.size() != 3 || shape[2] > kMostChannels || shape[0] <= kMostChannels) continue;
+    shape = {shape[2], shape[0], shape[1]};
+    info.channels_moved = true;
+  }
+}
+
 Range DataSet::rows_of(int rank, Index rows) const {
   return Partition(rows, communicator_.size(), fixed_blocks_).rows_of(rank);
 }

@@ -6,10 +6,14 @@
 
 #include "io/classes.h"
 #include "io/data_options.h"
+#include "io/schema.h"
 #include "io/shard.h"
 #include "parallel/communicator.h"
 
 namespace cubimax {
+
+constexpr const char* kScaleAssumed =
+    "The images are 8-bit and have no scale attribute, so they are divided by 255.";
 
 struct SplitInfo {
   std::string name;  ///< "train" or "test"
@@ -58,12 +62,18 @@ class DataSet {
   const std::vector<SplitInfo>& splits() const { return splits_; }
   bool has_split(const std::string& split) const;
   const SplitInfo& split(const std::string& split) const;
+  /// What it decided, in sentences.
+  const std::vector<std::string>& notes() const { return notes_; }
+  /// As far as the headers tell: without classes, magnitudes and checksums.
+  const Schema& schema() const { return schema_; }
 
   /// The same rows for one of a team's threads, or null if each must open its own. Collective in the team.
   virtual std::unique_ptr<DataSet> for_thread(Communicator& /*team*/) const { return nullptr; }
 
   /// Reads images that are stored as [H, W, C], with up to four channels, as [C, H, W].
-  virtual void move_channels_first() {}
+  void move_channels_first();
+  /// For a set that was made before the options were known, and perhaps the schema that it is `held` to.
+  virtual void choose_scale(std::optional<double> /*given*/, const Schema* /*held*/) {}
   /// Shards the rows by so many blocks, as in Partition.
   void fix_blocks(Index blocks) { fixed_blocks_ = blocks; }
 
@@ -90,6 +100,8 @@ class DataSet {
 
   Communicator& communicator_;
   std::vector<SplitInfo> splits_;
+  std::vector<std::string> notes_;
+  Schema schema_;
 
  private:
   Index fixed_blocks_ = 0;

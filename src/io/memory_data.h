@@ -4,31 +4,67 @@
 
 namespace cubimax {
 
-/// Training rows of which each rank has a part in memory. They must outlive it.
+/// A label or a group for each row, or none.
+struct LentLabels {
+  std::span<const double> values;
+  Classes names;  ///< If there are any, the values are positions among them.
+};
+
+/// One split's rows in a caller's memory.
+struct LentRows {
+  std::string split = "train";
+  std::vector<Index> shape;      ///< Of one row
+  std::string type = "float64";  ///< What the caller had, by NumPy's name
+  std::variant<std::span<const double>, std::span<const float>, std::span<const std::uint8_t>> values;
+  // Only for sparse rows, as in CSR.
+  Columns columns;
+  std::span<const std::int64_t> starts;
+
+  LentLabels labels;
+  LentLabels groups;
+};
+
+struct LentData {
+  std::vector<LentRows> splits;
+  /// Whether every rank has all rows. Else each has a part, and the parts join in rank order.
+  bool is_whole = false;
+  Recipe recipe;
+  std::string name = "the table in memory";
+};
+
+/// Rows in the ranks' memory, which must outlive it. A shard points to them where it can, and is else a copy.
 class MemoryData final : public DataSet {
  public:
-  /// Checks the parts against each other. Collective.
-  MemoryData(Communicator& communicator, std::span<const double> features, const std::vector<Index>& shape,
-             std::span<const double> labels);
+  /// Checks the ranks' rows against each other. Collective.
+  MemoryData(Communicator& communicator, LentData lent);
 
-  const std::string& name() const override { return name_; }
+  const std::string& name() const override { return lent_.name; }
   std::unique_ptr<DataSet> for_thread(Communicator& team) const override;
+  void choose_scale(std::optional<double> given, const Schema* held) override;
   Classes classes() override;
   std::vector<Index> class_sizes(const Selection& selection) override;
+  Groups groups(const Selection& selection) override;
   Index shard_bytes(const Selection& /*selection*/) override { return 0; }
-  /// Sends each row to the rank whose shard it is in.
   Shard read(const Selection& selection, Index memory, std::uint64_t seed) override;
   std::uint32_t sample_checksum(const Selection& /*selection*/) override { return 0; }
 
  private:
-  void require_labels() const;
-  /// This rank's values for the rows that are `selected`, of so many each, as the ranks' shards need them.
-  std::vector<double> shuffled(std::span<const double> values, Index width, const Selection& selected);
+  class Split;
 
-  std::string name_ = "the table in memory";
-  std::span<const double> features_;
-  std::span<const double> labels_;
-  Range given_;  ///< This rank's rows
+  MemoryData(Communicator& team, const MemoryData& whole);
+  void add_split(const LentRows& rows);
+  Split part(const std::string& split_name) const;
+  /// The rows that this member counts and sends, so that each is dealt with once.
+  Range duty(const std::string& split_name) const;
+  Classes names_in(const Selection& selection, LentLabels LentRows::*which,
+                   Classes (ClassCollector::*order)() const);
+  std::vector<Index> count_names(const Selection& selection, LentLabels LentRows::*which,
+                                 const Classes& names);
+  /// Sends each row to the member whose shard it is in.
+  RowBlock exchanged(const Selection& selection);
+
+  LentData lent_;
+  std::vector<Range> given_;  ///< This process's rows of each split
 };
 
 }  // namespace cubimax

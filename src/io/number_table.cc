@@ -5,6 +5,7 @@
 
 #include "base/text.h"
 #include "io/files.h"
+#include "io/run_folder.h"
 
 namespace cubimax {
 namespace {
@@ -23,7 +24,7 @@ std::vector<std::string_view> cells_of(std::string_view line) {
 
 NumberTable read_number_table(const std::filesystem::path& path, const std::vector<std::string>& required) {
   if (!std::filesystem::exists(path)) return {};
-  const std::string text = read_text(path, std::size_t{4} << 30U);
+  const std::string text = read_text(path, kMostTraceBytes);
   std::vector<std::string_view> lines = split(text, line_ending(text));
   lines.pop_back();
   if (lines.empty()) return {};

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <span>
 #include <variant>
@@ -26,6 +27,10 @@ struct RowBlock {
   std::vector<std::int32_t> groups;  ///< Positions among the groups, if they were read.
   Index unseen = 0;  ///< Values that were left out, as the training data has no such category or index
 
+  /// Somebody else's arrays, which stand in for `columns` and for `values`, whose type they have.
+  const void* lent_values = nullptr;
+  const std::int32_t* lent_columns = nullptr;
+
   /// Either kind, or 0.
   double label_value(Index row) const {
     if (!numbers.empty()) return numbers[row - rows.begin];
@@ -39,9 +44,11 @@ struct RowBlock {
     const Range entries =
         starts.empty() ? Range{i * width, (i + 1) * width} : Range{starts[i], starts[i + 1]};
     const Columns places =
-        starts.empty() ? Columns() : Columns(columns).subspan(entries.begin, entries.size());
+        starts.empty() ? Columns() : Columns(first_column() + entries.begin, entries.size());
     return std::visit(
-        [&](const auto& all) { return use(std::span(all).subspan(entries.begin, entries.size()), places); },
+        [&](const auto& all) {
+          return use(std::span(first_value(all) + entries.begin, entries.size()), places);
+        },
         values);
   }
 
@@ -49,15 +56,16 @@ struct RowBlock {
   /// Returns the k at which it ended.
   template <class Use>
   Index visit_rows(std::span<const Index> wanted, Index first, Use use) const {
-    const auto visit = [&](const auto& all) {
+    const auto visit = [&](const auto& own) {
+      const auto* all = first_value(own);
       Index k = first;
       for (; k < std::ssize(wanted) && rows.contains(wanted[k]); ++k) {
         const Index i = wanted[k] - rows.begin;
         if (starts.empty()) {
-          use(k, std::span(all).subspan(i * width, width), Columns());
+          use(k, std::span(all + i * width, width), Columns());
         } else {
           const Index size = starts[i + 1] - starts[i];
-          use(k, std::span(all).subspan(starts[i], size), Columns(columns).subspan(starts[i], size));
+          use(k, std::span(all + starts[i], size), Columns(first_column() + starts[i], size));
         }
       }
       return k;
@@ -85,6 +93,28 @@ struct RowBlock {
     single.append(*this, row);
     return single;
   }
+
+  /// Turns its own images from [H, W, C] to [C, H, W].
+  void move_channels_first(Index channels) {
+    const Index pixels = width / channels;
+    const auto move = [&]<class T>(std::vector<T>& all) {
+      std::vector<T> image(width);
+      for (auto out = all.begin(); out != all.end();) {
+        std::copy_n(out, width, image.begin());
+        for (Index channel = 0; channel < channels; ++channel) {
+          for (Index pixel = 0; pixel < pixels; ++pixel) *out++ = image[pixel * channels + channel];
+        }
+      }
+    };
+    std::visit(move, values);
+  }
+
+ private:
+  template <class T>
+  const T* first_value(const std::vector<T>& own) const {
+    return lent_values != nullptr ? static_cast<const T*>(lent_values) : own.data();
+  }
+  const std::int32_t* first_column() const { return lent_columns != nullptr ? lent_columns : columns.data(); }
 };
 
 /// Where a shard's rows come from.

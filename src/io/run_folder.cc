@@ -148,12 +148,12 @@ void RunFolder::require_run() const {
                     path_.string(), is_there(path_) ? "has no config.ini" : "doesn't exist");
 }
 
-void RunFolder::write_result(const StoredResult& stored, const std::vector<NamedTensor>& tensors) const {
+void RunFolder::write_result(const StoredResult& stored) const {
   AtomicFile target(result());
   Hdf5File file = Hdf5File::create(target.temporary(), result().string());
   write_array(file, "/x", {std::ssize(stored.x)}, stored.x.data());
   if (!stored.y.empty()) write_array(file, "/y", {std::ssize(stored.y)}, stored.y.data());
-  for (const auto& [name, shape, offset] : tensors) {
+  for (const auto& [name, shape, offset] : stored.tensors) {
     write_array(file, "/model/" + name, shape, stored.x.data() + offset);
   }
   file.set_attribute("sample_shape",
@@ -190,6 +190,23 @@ StoredResult RunFolder::read_result() const {
   }
   if (file.contains("/examples")) stored.examples = read_examples(file, stored);
   return stored;
+}
+
+std::vector<NamedTensor> RunFolder::read_tensors(const std::vector<double>& x) const {
+  constexpr std::string_view kGroup = "/model/";
+  const Hdf5File file = Hdf5File::open(result());
+  std::vector<NamedTensor> tensors;
+  for (const std::string& path : file.paths(std::size_t{1} << 20U)) {
+    if (!path.starts_with(kGroup) || file.is_group(path)) continue;
+    const Hdf5Array array = file.array(path);
+    const std::vector<double> values = read_values(array);
+    // The file doesn't say where in x they lie, and any place with the same values will do.
+    const auto place = std::search(x.begin(), x.end(), values.begin(), values.end());
+    if (place == x.end()) throw input_error("{}: is no part of /x. Restore the file.", array.where());
+    tensors.push_back({path.substr(kGroup.size()), array.shape(), place - x.begin()});
+  }
+  std::ranges::stable_sort(tensors, {}, &NamedTensor::offset);
+  return tensors;
 }
 
 }  // namespace cubimax

@@ -10,6 +10,8 @@
 
 namespace cubimax {
 
+constexpr std::size_t kMostTraceBytes = std::size_t{4} << 30U;
+
 /// A part of x with a name and a shape, such as "conv1.weight".
 struct NamedTensor {
   std::string name;
@@ -42,6 +44,7 @@ struct StoredResult : Schema {
   std::vector<double> x;
   std::vector<double> y;  ///< Empty unless it is shared.
   Examples examples;
+  std::vector<NamedTensor> tensors;  ///< The model's parameters, in the order of x
 };
 
 /// The files of one run. The run is finished once it has a summary that doesn't say `failed` or
@@ -81,8 +84,10 @@ class RunFolder {
   /// Refuses anything but the folder of a run, finished or not.
   void require_run() const;
 
-  void write_result(const StoredResult& stored, const std::vector<NamedTensor>& tensors) const;
+  void write_result(const StoredResult& stored) const;
+  /// Without its tensors.
   StoredResult read_result() const;
+  std::vector<NamedTensor> read_tensors(const std::vector<double>& x) const;
   /// Empty if the run is unfinished.
   std::optional<StoredSummary> read_summary() const;
 

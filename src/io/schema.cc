@@ -70,9 +70,8 @@ bool is_sound(const Schema& schema) {
     for (const Index side : shape) size *= side > 0 ? static_cast<double>(side) : 0;
     return size;
   };
-  const double size = size_of(schema.stored_shape);
-  if (size < 1 || size > kMaxSampleSize || size != size_of(schema.sample_shape) || !schema.is_complete())
-    return false;
+  const double size = size_of(schema.shape_in_files());
+  if (size < 1 || size > kMaxSampleSize || size != size_of(schema.sample_shape)) return false;
   const auto width = static_cast<Index>(size);
   return (schema.recipe.fields.empty() || std::ssize(schema.recipe.feature_names()) == width) &&
          (schema.magnitudes.size() <= 1 || std::ssize(schema.magnitudes) == width);
@@ -154,6 +153,12 @@ Recipe recipe_from(const std::string& text, const std::string& where) {
 }
 
 Schema schema_from(const std::string& text, const std::string& where) {
+  Schema schema = any_schema_from(text, where);
+  if (!schema.is_complete()) throw damaged_schema(where);
+  return schema;
+}
+
+Schema any_schema_from(const std::string& text, const std::string& where) {
   try {
     const Json json = Json::parse(text);
     Schema schema{json.at("sample_shape"),   json.at("classes"),           json.at("scale"),

@@ -90,6 +90,8 @@ std::string to_text(const Recipe& recipe);
 std::string to_text(const Schema& schema);
 Recipe recipe_from(const std::string& text, const std::string& where);
 Schema schema_from(const std::string& text, const std::string& where);
+/// The same, where it need not be complete.
+Schema any_schema_from(const std::string& text, const std::string& where);
 
 constexpr Index kNameIsMissing = -1;
 constexpr Index kNameIsAmbiguous = -2;

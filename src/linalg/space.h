@@ -8,7 +8,9 @@
 
 namespace cubimax {
 
-constexpr Index kMostSystems = 256;
+constexpr Index kMostSystems = 1024;
+/// The rows of a block whose work should stay in the cache.
+constexpr Index kBlockRows = 256;
 
 /// One entry for each system. Neither allocates.
 using Numbers = Eigen::Array<double, Eigen::Dynamic, 1, 0, kMostSystems, 1>;

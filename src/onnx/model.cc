@@ -15,14 +15,20 @@ auto naming_the_file(const std::string& name, Work work) {
   }
 }
 
+std::string whole_file(const std::filesystem::path& path, Index most_weights) {
+  require_readable_file(path);
+  return naming_the_file(path.string(), [&] { return read_whole_onnx(path, most_weights); });
+}
+
 }  // namespace
 
 OnnxModel::OnnxModel(const std::filesystem::path& path, Index most_weights)
-    : name_(path.string()), most_weights_(most_weights) {
+    : OnnxModel(path.string(), whole_file(path, most_weights), most_weights) {}
+
+OnnxModel::OnnxModel(std::string name, std::string bytes, Index most_weights)
+    : name_(std::move(name)), most_weights_(most_weights), bytes_(std::move(bytes)) {
   constexpr Index kMostChannels = 4;
-  require_readable_file(path);
   naming_the_file(name_, [&] {
-    bytes_ = read_whole_onnx(path, most_weights);
     const OnnxProgram program = parse_onnx(bytes_);
     is_smooth_ = check_program(program);
     const Shape& sides = program.input_shape;

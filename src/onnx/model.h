@@ -14,6 +14,8 @@ class OnnxModel {
 
   /// Refuses whatever is wrong with the file for any data.
   explicit OnnxModel(const std::filesystem::path& path, Index most_weights = kMostWeights);
+  /// From the `bytes` of another.
+  OnnxModel(std::string name, std::string bytes, Index most_weights = kMostWeights);
 
   /// As it was given.
   const std::string& name() const { return name_; }

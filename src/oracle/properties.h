@@ -43,6 +43,8 @@ struct Properties {
   Index moments_size = 0;                                         ///< Of all layers
   Index block_size = 1;                                           ///< The most samples in one Block
   Index least_group = 1;  ///< The fewest rows whose work outweighs a few passes over x
+  /// A call costs as much as hundreds of rows, however few it gets, so a batch should have few groups.
+  bool costly_calls = false;
 
   bool is_single_precision() const { return precision > 1e-9; }
   /// Whether plain gradient steps are nearly Newton's for each sample's y.

@@ -17,6 +17,13 @@ class Partition {
         blocks_(fixed_blocks > 0 ? fixed_blocks : Index{std::max(1, kFewestBlocks / ranks)} * ranks),
         fixed_(fixed_blocks > 0) {}
 
+  /// With one block for each rank, unless the blocks are fixed. The ranks keep their rows.
+  Partition coarse() const {
+    Partition other = *this;
+    if (!fixed_) other.blocks_ = ranks_;
+    return other;
+  }
+
   Index rows() const { return rows_; }
   Index blocks() const { return blocks_; }
   bool is_fixed() const { return fixed_; }

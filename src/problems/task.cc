@@ -5,13 +5,20 @@
 #include "envelope/shared_envelope.h"
 
 namespace cubimax {
+namespace {
+
+Partition partition_for(const TaskInput& input, Index rows) {
+  const Partition partition(rows, input.communicator.size(), input.options.fixed_blocks());
+  return input.options.solver.problem.costly_calls ? partition.coarse() : partition;
+}
+
+}  // namespace
 
 Task::Task(const TaskInput& input, Shard shard)
     : communicator_(input.communicator),
       shard_(std::move(shard)),
-      sampler_(Partition(shard_.total_rows, communicator_.size(), input.options.fixed_blocks()),
-               communicator_.rank(), input.options.solver.seed, input.options.solver.sampling,
-               shard_.stream.get()),
+      sampler_(partition_for(input, shard_.total_rows), communicator_.rank(), input.options.solver.seed,
+               input.options.solver.sampling, shard_.stream.get()),
       l2_(input.options.l2),
       y0_(input.options.y0) {}
 

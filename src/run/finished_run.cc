@@ -75,6 +75,13 @@ Trained read_trained(const Catalog& catalog, const std::string& folder) {
   return trained;
 }
 
+bool leave_threat(Trained& trained, const std::string& threat) {
+  const auto own = std::ranges::find(trained.settings, "threat", &Setting::name);
+  if (lower_case(threat) == (own != trained.settings.end() ? own->shown() : "penalty")) return false;
+  std::erase_if(trained.settings, [](const Setting& setting) { return setting.name == "radius"; });
+  return true;
+}
+
 FinishedRun::FinishedRun(Communicator& ranks, const Catalog& catalog, const Trained& trained,
                          const RowsRequest& rows)
     : communicator(ranks), x(to_vector(trained.stored.x)), data(rows.table) {
@@ -87,7 +94,8 @@ FinishedRun::FinishedRun(Communicator& ranks, const Catalog& catalog, const Trai
     options.output = trained.name;
     if (!options.solver.problem.closed_form) options.y0 = stored.y;
     options.reading.memory = std::min(options.reading.memory.value_or(most_memory), most_memory);
-    own = rows.table == nullptr && (rows.path.empty() || is_same_data(rows.path, options.data));
+    own = rows.table != nullptr ? rows.is_own_table
+                                : rows.path.empty() || is_same_data(rows.path, options.data);
     if (!own) leave_own_data(options);
     if (!rows.path.empty()) options.data = rows.path;
     apply_settings(rows.reading, options);
@@ -97,6 +105,7 @@ FinishedRun::FinishedRun(Communicator& ranks, const Catalog& catalog, const Trai
   });
 
   if (data == nullptr) open_file(trained, rows, own);
+  data->choose_scale(options.reading.scale, &stored);
   data->fix_blocks(options.fixed_blocks());
   if (options.problem->needs_channels_first(options)) data->move_channels_first();
   const std::string split = !rows.split.empty() ? rows.split : data->has_split("test") ? "test" : "train";

@@ -18,6 +18,10 @@ StoredResult read_stored_result(const std::string& folder);
 /// Refuses a run of a problem that the catalog lacks. It doesn't communicate.
 Trained read_trained(const Catalog& catalog, const std::string& folder);
 
+/// A radius in one norm says nothing of another, so the run forgets its own if it is to face another threat.
+/// Returns whether that is so.
+bool leave_threat(Trained& trained, const std::string& threat);
+
 /// The rows to try a result on.
 struct RowsRequest {
   std::string path;                ///< Empty for the run's own data,
@@ -27,6 +31,7 @@ struct RowsRequest {
   std::vector<Setting> adversary;  ///< and so do these.
   ImportOptions importing;         ///< For tables and LIBSVM files
   bool reads_labels = true;
+  bool is_own_table = false;  ///< The run was trained on the `table`.
 };
 
 /// A result, and a split of a data set whose rows are held to its schema. Collective, with agreed errors.

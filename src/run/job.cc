@@ -20,6 +20,7 @@ OpenData::OpenData(Communicator& communicator, const Job& job) : data(job.data) 
     file = std::make_unique<DataFile>(communicator, options.data, options.reading, job.held);
     data = file.get();
   }
+  data->choose_scale(options.reading.scale, nullptr);
   data->fix_blocks(options.fixed_blocks());
   communicator.agree([&] {
     options = resolve_settings(job.catalog, job.settings, data->split("train").sample_shape);

@@ -156,13 +156,6 @@ class Run {
     communicator_.on_root([&] {
       summary_.json = to_json(summary_);
       if (has_folder()) write_text(folder().summary(), summary_.json);
-      if (summary_.outcome.status == Status::interrupted) {
-        throw Error(
-            ExitStatus::interrupted,
-            fmt::format(
-                "stopped by a signal after {} iterations, with the checkpoint {}. Go on with --resume.",
-                summary_.outcome.iterations, folder().checkpoint().string()));
-      }
       if (summary_.outcome.status != Status::failed) return;
       throw numerical_error("the run diverged after {} iterations: {}. {}Try {}, or scale the features.",
                             summary_.outcome.iterations, summary_.outcome.failure,
@@ -206,17 +199,15 @@ class Run {
     setup_.threads = summary_.threads;
     if (shard.stream) setup_.plan = &shard.stream->plan();
     summary_.trained = {has_folder() ? options.output : "the result", job.settings, {schema}};
+    summary_.trained.stored.tensors = train_->tensors();
   }
 
   /// Passes over all rows once, and returns what the run is to know of them.
   Schema survey_rows(const OpenData& open) {
     const SplitInfo& train = open.data->split("train");
     std::vector<std::string>& notes = summary_.options.notes;
-    Schema schema{.type = train.type, .stored_shape = train.sample_shape};
-    if (open.file) {
-      schema = open.file->schema();
-      notes.insert(notes.end(), open.file->notes().begin(), open.file->notes().end());
-    }
+    Schema schema = open.data->schema();
+    notes.insert(notes.end(), open.data->notes().begin(), open.data->notes().end());
     schema.sample_shape = train.sample_shape;
     schema.classes = open.train.classes;
     schema.scale = train.scale;
@@ -309,7 +300,7 @@ class Run {
     stored.y.assign(y.begin(), y.end());
     if (!has_folder()) return;
     write_model();
-    folder().write_result(stored, train_->tensors());
+    folder().write_result(stored);
   }
 
   /// The result's x never changes, so once is enough.

@@ -33,7 +33,7 @@ class RunObserver : public IterationObserver {
 /// Loads the data, solves, evaluates and writes the run folder, if there is one. Nothing is written until all
 /// input has been checked, except rows that are streamed. It is collective, its errors are agreed, and only
 /// rank 0's summary is complete. A run that diverges, or meets a bad row late, keeps its last good x and then
-/// throws. So does one that the communicator's stop flag has interrupted, after a checkpoint.
+/// throws. One that the communicator's stop flag has ended returns as `interrupted`, after a checkpoint.
 RunSummary solve(Communicator& communicator, const Job& job, RunObserver& observer);
 
 }  // namespace cubimax

@@ -5,6 +5,12 @@
 
 namespace cubimax {
 
+constexpr const char* kTraceHeader =
+    "iteration,seconds,phi,gradient_norm,step_norm,eta,accepted,gradient_batch,hessian_batch,ascent_steps,"
+    "gradient_samples,hvp_samples";
+/// Without the line's end.
+void append_trace_row(const IterationRecord& r, std::string& text);
+
 /// Writes trace.csv, flushed after every row.
 class TraceWriter final : public IterationObserver {
  public:

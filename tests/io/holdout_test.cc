@@ -41,7 +41,7 @@ TEST(DistributedHoldout, ATableInMemorySendsEachPartToItsShards) {
     features.push_back(static_cast<double>(row));
     labels.push_back(row < 20 ? 0 : 1);
   }
-  MemoryData data(ranks, features, {1}, labels);
+  MemoryData data(ranks, {{{.shape = {1}, .values = features, .labels = {labels}}}});
   for (const Holdout& part : {Holdout{40, 10, 3, false}, Holdout{40, 10, 3, true}}) {
     const Selection selection{.split = "train", .rows = part.rows(), .classes = data.classes(), .part = part};
     EXPECT_EQ(data.class_sizes(selection), std::vector<Index>(2, part.rows() / 2));

@@ -46,7 +46,8 @@ Json probe(const Json& request, const Kernels& kernels) {
     classes.push_back(std::to_string(k));
   Communicator alone = Communicator::self();
   const Shard shard =
-      MemoryData(alone, features, {network.inputs()}, labels).read({"train", count, classes}, 1 << 30, 0);
+      MemoryData(alone, {{{.shape = {network.inputs()}, .values = features, .labels = {labels}}}})
+          .read({"train", count, classes}, 1 << 30, 0);
   std::vector<Index> rows(count);
   std::iota(rows.begin(), rows.end(), 0);
 

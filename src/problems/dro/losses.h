@@ -16,7 +16,7 @@ struct LossModel {
 
   std::vector<LayerLayout> layouts() const;
   Index parameters() const { return network ? network->parameters() : outputs * (columns + 1); }
-  Index block_size() const { return network ? kernels.lanes() : kMostSystems; }
+  Index block_size() const { return network ? kernels.lanes() : kBlockRows; }
   void pack(Point& point) const {
     if (network) network->pack(point);
   }

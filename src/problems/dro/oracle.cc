@@ -26,14 +26,14 @@ template <class State>
 Index kept_bytes(const LossModel& model) {
   constexpr Index kTables = 5;  // that have an entry for each row and output
   if (model.network) return 0;
-  return static_cast<Index>(sizeof(State) + sizeof(double) * kTables * kMostSystems * model.outputs);
+  return static_cast<Index>(sizeof(State) + sizeof(double) * kTables * kBlockRows * model.outputs);
 }
 
 /// A block's rows at one x.
 struct GroupedRows {
   RowLosses losses;
   std::vector<Index> rows;
-  std::array<std::int32_t, kMostSystems> groups{};
+  std::array<std::int32_t, kBlockRows> groups{};
   Numbers factors;  ///< 1/s_g
 };
 

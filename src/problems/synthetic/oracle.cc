@@ -74,7 +74,7 @@ class SyntheticBlock final : public Block {
   const Shard& shard_;
   Eigen::Vector3d x_;
   Stack y_;
-  Eigen::Matrix<double, 2, Eigen::Dynamic, 0, 2, kMostSystems> features_;
+  Eigen::Matrix<double, 2, Eigen::Dynamic, 0, 2, kBlockRows> features_;
   double count_ = 0;
   Eigen::Vector2d totals_;
   Terms terms_;

@@ -9,7 +9,7 @@ namespace cubimax {
 /// and its minima at (0, 0, ±0.6).
 class SyntheticOracle final : public Oracle {
  public:
-  static constexpr Properties kProperties{.x_size = 3, .y_size = 2, .block_size = kMostSystems};
+  static constexpr Properties kProperties{.x_size = 3, .y_size = 2, .block_size = kBlockRows};
 
   /// The rows of `shard` are (A_i, B_i).
   explicit SyntheticOracle(const Shard& shard) : Oracle(kProperties), shard_(shard) {}

@@ -1,6 +1,7 @@
 #include "problems/user/oracle.h"
 
 #include <atomic>
+#include <bit>
 
 #include "problems/user/user_rows.h"
 
@@ -72,14 +73,15 @@ std::vector<LayerLayout> layers_of(const Layout& layout, Index size) {
   }
   std::vector<LayerLayout> layers;
   Index end = 0;
-  for (const auto& [rows, columns] : layout.layers) {
-    if (rows < 1 || columns < 0 || columns >= size || rows > (size - end) / (columns + 1)) {
+  for (const auto& [rows, columns, has_bias] : layout.layers) {
+    if (rows < 1 || columns < (has_bias ? 0 : 1) || columns > size ||
+        rows > (size - end) / (columns + (has_bias ? 1 : 0))) {
       throw input_error(
           "layer {} of its layout is {} by {}, and x has {} entries left for it and its biases. Give a shape "
           "that fits.",
           layers.size(), rows, columns, size - end);
     }
-    layers.push_back({fmt::format("fc{}", layers.size() + 1), {rows, columns}, end, rows, columns});
+    layers.push_back({fmt::format("fc{}", layers.size() + 1), {rows, columns}, end, rows, columns, has_bias});
     end = layers.back().end();
   }
   if (!layers.empty() && end < size) layers.push_back({.offset = end, .units = size - end});
@@ -88,18 +90,24 @@ std::vector<LayerLayout> layers_of(const Layout& layout, Index size) {
 
 }  // namespace
 
-Properties UserOracle::describe(const Traits& traits, const Dimensions& dimensions) {
+Properties UserOracle::describe(const Problem& problem, const Dimensions& dimensions) {
+  const bool own_y = problem.traits().y_per_sample;
   // A block's own y's go in step, so they all wait for the slowest.
-  return {.x_size = dimensions.x,
-          .y_size = dimensions.y,
-          .y_per_sample = traits.y_per_sample,
-          .provisional = dimensions.x == 0,
-          .block_size = traits.y_per_sample ? 64 : kMostSystems,
-          .least_group = 4};
+  Properties properties{.x_size = dimensions.x,
+                        .y_size = dimensions.y,
+                        .y_per_sample = own_y,
+                        .provisional = dimensions.x == 0,
+                        .block_size = own_y ? 64 : kBlockRows,
+                        .least_group = 4};
+  const auto* batched = dynamic_cast<const BatchedProblem*>(&problem);
+  properties.costly_calls = batched != nullptr;
+  if (batched != nullptr && batched->is_single_precision())
+    properties.precision = std::numeric_limits<float>::epsilon();
+  return properties;
 }
 
 UserOracle::UserOracle(Problem& problem, const Shard& shard, const Dimensions& dimensions)
-    : Oracle(describe(problem.traits(), dimensions)), problem_(problem), shard_(shard) {
+    : Oracle(describe(problem, dimensions)), problem_(problem), shard_(shard) {
   const auto ask = [&] {
     const FeasibleSet set = problem.feasible_set();
     if (!std::holds_alternative<Unbounded>(set)) bounds_.emplace(set, dimensions.y);
@@ -110,6 +118,12 @@ UserOracle::UserOracle(Problem& problem, const Shard& shard, const Dimensions& d
   call_user(problem.traits().name, ask, ExitStatus::bad_input);
   properties_.bounded = bounds_.has_value();
   properties_.network = !layers_.empty();
+  if (!properties_.costly_calls) return;
+  // A network keeps many numbers for each row that no shape here tells of.
+  constexpr Index kMostValues = Index{1} << 19U;
+  const Index width = shard.sample_size() + (properties_.y_per_sample ? dimensions.y : 0);
+  const auto fitting = static_cast<Index>(std::bit_floor(static_cast<std::size_t>(kMostValues / width)));
+  properties_.block_size = std::clamp<Index>(fitting, 16, properties_.network ? kBlockRows : kMostSystems);
 }
 
 std::unique_ptr<Block> UserOracle::make_block() const {

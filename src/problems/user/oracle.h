@@ -13,7 +13,7 @@ namespace cubimax {
 /// A user's Problem on a shard, in float64. Its blocks all call the one Problem.
 class UserOracle final : public Oracle {
  public:
-  static Properties describe(const Traits& traits, const Dimensions& dimensions = {});
+  static Properties describe(const Problem& problem, const Dimensions& dimensions = {});
 
   /// Asks the problem for its feasible set and its layout, and refuses those that don't fit.
   UserOracle(Problem& problem, const Shard& shard, const Dimensions& dimensions);

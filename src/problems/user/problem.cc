@@ -66,7 +66,7 @@ class UserProblem final : public ProblemType {
   bool is_thread_safe() const override { return traits_.thread_safe; }
   std::vector<OptionSpec> options() const override { return parameter_options(problem_); }
   Properties properties(const RunOptions& /*options*/, const std::vector<Index>& /*shape*/) const override {
-    return UserOracle::describe(traits_);
+    return UserOracle::describe(problem_);
   }
 
   std::unique_ptr<Task> make_task(const TaskInput& input) const override {

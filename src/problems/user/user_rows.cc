@@ -38,6 +38,7 @@ UserRows::UserRows(Problem& problem, const Shard& shard, const Dimensions& dimen
       shard_(shard),
       dimensions_(dimensions),
       own_y_(problem.traits().y_per_sample),
+      batched_(dynamic_cast<BatchedProblem*>(&problem)),
       formula_(problem.recordable()),
       record_(formula_ != nullptr ? std::make_unique<detail::Record>() : nullptr) {}
 
@@ -56,6 +57,12 @@ Index UserRows::kept_bytes_per_sample() const {
 }
 
 void UserRows::load(Rows rows) {
+  if (batched_ != nullptr) {
+    rows_.assign(rows.begin(), rows.end());
+    samples_.resize(rows.size());
+    for (std::size_t i = 0; i < rows.size(); ++i) samples_[i].row = shard_.part.file_row(rows[i]);
+    return;
+  }
   const double scale = shard_.scale;
   const auto is_ready = [&]<class T>(std::span<const T> /*values*/) {
     return std::same_as<T, double> && scale == 1;
@@ -99,6 +106,7 @@ void UserRows::move_to(In x, In y, Index version) {
 }
 
 Minibatch UserRows::at(Range samples) const {
+  if (batched_ != nullptr) batched_->select(shard_, Rows(rows_).subspan(samples.begin, samples.size()));
   return {x_, part(y_, samples), std::span(samples_).subspan(samples.begin, samples.size())};
 }
 
@@ -114,6 +122,8 @@ void UserRows::guard(Range some, const char* what, Attempt attempt) {
   std::exception_ptr first;
   try {
     if (attempt(some)) return;
+  } catch (const BatchError&) {
+    throw;
   } catch (...) {
     first = std::current_exception();
   }

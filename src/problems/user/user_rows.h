@@ -3,8 +3,7 @@
 #include "base/error.h"
 #include "cubimax/problem.h"
 #include "formula/record.h"
-#include "io/shard.h"
-#include "oracle/oracle.h"
+#include "problems/user/batched_problem.h"
 
 namespace cubimax {
 
@@ -67,6 +66,8 @@ class UserRows {
   In x_;
   In y_;
 
+  BatchedProblem* batched_;
+  std::vector<Index> rows_;  ///< For that, if there is one
   detail::Recordable* formula_;
   std::unique_ptr<detail::Record> record_;  ///< Of that, if there is one
   // For a problem that takes no empty spans. Nothing reads the sums.

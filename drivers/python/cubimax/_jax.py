@@ -1,0 +1,114 @@
+"""Problems whose derivatives JAX takes."""
+
+from contextlib import AbstractContextManager
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cubimax._options import Vector
+from cubimax._problem import Definition, FeasibleSet, Function, require_shape
+from cubimax._shapes import Shapes, is_list_of_numbers
+
+LENGTHS = 1, 64, 256  # JAX compiles for each length, so there are few. Beyond these come the powers of 2.
+
+
+def shapes_of(tree: Any, name: str) -> Shapes:
+    import jax
+
+    # JAX would take each number of a list for an array of its own.
+    leaves, outline = jax.tree_util.tree_flatten(tree, is_leaf=is_list_of_numbers)
+    return Shapes(leaves, outline.unflatten, name)
+
+
+def flat(array: Any) -> Vector:
+    return np.asarray(array, np.float64)
+
+
+class JaxProblem(Definition):
+    units_first = False
+
+    def __init__(self, f: Function, *arguments: Any) -> None:
+        import jax
+
+        super().__init__(f, *arguments)
+        self.f = f
+        self.compiled_values = jax.jit(self.each)
+        self.compiled_gradient = jax.jit(self.differentiate, static_argnums=3)
+        self.compiled_product = jax.jit(self.multiply, static_argnums=5)
+
+    def context(self) -> AbstractContextManager[Any]:
+        import jax
+        import jax.experimental
+
+        switch = (jax if hasattr(jax, "enable_x64") else jax.experimental).enable_x64
+        wanted: AbstractContextManager[Any] = switch(bool(self.dtype == np.float64))
+        return wanted
+
+    def padded(self, rows: int) -> int:
+        return next((length for length in LENGTHS if length >= rows), 1 << (rows - 1).bit_length())
+
+    def batch(self, features: Any, labels: NDArray[Any] | None, rows: int) -> Any:
+        import jax
+
+        return jax.device_put((features, labels, np.arange(len(features)) < rows))
+
+    def each(self, batch: Any, x: Any, y: Any) -> Any:
+        features, labels, counted = batch
+        values = self.f(self.x.tree(x), self.y.tree(y, self.lead(len(counted))), features, labels)
+        require_shape(getattr(values, "shape", None), counted.shape, "f's result, with each row's f_i,")
+        if values.dtype != self.dtype:
+            raise TypeError(f"f's result has the type {values.dtype}, and its arguments {self.dtype}. Keep that type, or give dtype=.")
+        return values
+
+    def total(self, x: Any, y: Any, batch: Any) -> Any:
+        return (self.each(batch, x, y) * batch[2]).sum()
+
+    def differentiate(self, batch: Any, x: Any, y: Any, in_x: bool) -> Any:
+        import jax
+
+        value, parts = jax.value_and_grad(self.total, (0, 1))(x, y, batch)
+        return value.reshape(1), parts[0] if in_x else None, parts[1]
+
+    def multiply(self, batch: Any, x: Any, y: Any, v: Any, u: Any, in_x: bool) -> Any:
+        import jax
+
+        def slopes(moved: dict[str, Any]) -> Any:
+            return self.differentiate(batch, moved.get("x", x), moved.get("y", y), in_x)[1:]
+
+        direction = {name: way for name, way in (("x", v), ("y", u)) if way is not None}
+        return jax.jvp(slopes, ({name: x if name == "x" else y for name in direction},), (direction,))[1]
+
+    def values(self, batch: Any, x: Vector, y: Vector) -> Vector:
+        return flat(self.compiled_values(batch, x, y))
+
+    def gradient(self, batch: Any, x: Vector, y: Vector, in_x: bool) -> tuple[Vector, Vector | None, Vector]:
+        value, for_x, for_y = self.compiled_gradient(batch, x, y, in_x)
+        return flat(value), flat(for_x) if in_x else None, flat(for_y)
+
+    def product(
+        self, batch: Any, x: Vector, y: Vector, v: Vector | None, u: Vector | None, in_x: bool
+    ) -> tuple[Vector | None, Vector]:
+        for_x, for_y = self.compiled_product(batch, x, y, v, u, in_x)
+        return flat(for_x) if in_x else None, flat(for_y)
+
+
+def from_jax(
+    f: Function,
+    x0: Any,
+    y0: Any,
+    *,
+    y_per_sample: bool = False,
+    feasible_set: FeasibleSet = None,
+    network: bool | None = None,
+    undecayed: int = 0,
+    dtype: Any = None,
+) -> Definition:
+    """A problem for `solve`, from a function that `jax.jit` can compile.
+
+    `f(x, y, rows, labels)` returns each row's f_i. x0 and y0 are arrays or pytrees, and x and y come in their form.
+    The other arguments are as in `from_torch`. JAX's 64-bit mode is set for the calls of f, whatever it is elsewhere.
+    """
+    if not callable(f):
+        raise TypeError(f"f must be a function of (x, y, rows, labels), and not {type(f).__name__}.")
+    return JaxProblem(f, shapes_of(x0, "x0"), shapes_of(y0, "y0"), y_per_sample, feasible_set, network, undecayed, dtype)
