@@ -165,11 +165,21 @@ import_images() {
   "$CUBIMAX" import "${files[@]:0:2}" --test "${files[@]:2:2}" --output "$2"
 }
 
+# The one that the system's packages are for, if it can make environments.
+system_python() {
+  if /usr/bin/python3 -c 'import ensurepip' 2>/dev/null; then echo /usr/bin/python3; else echo python3; fi
+}
+
+# compiler_cache FOLDER: CMake's compiler launcher for a source tree in that folder. It is empty without ccache.
+compiler_cache() {
+  ! command -v ccache >/dev/null || echo "env;CCACHE_DIR=$BUILD/ccache;CCACHE_BASEDIR=$1;ccache"
+}
+
 # python_environment NAME REQUIREMENTS [system]: makes or updates a virtual environment, and prints its folder.
 # With `system`, it sees the system's packages, and those stand in for the dependencies.
 python_environment() {
-  local folder=$BUILD/venv-$1 python=python3
-  [[ -x /usr/bin/python3 ]] && /usr/bin/python3 -c 'import ensurepip' 2>/dev/null && python=/usr/bin/python3
+  local folder=$BUILD/venv-$1 python
+  python=$(system_python)
   if ! cmp -s "$2" "$folder/requirements.txt"; then
     "$python" -m venv ${3:+--system-site-packages} "$folder" >&2 &&
       "$folder/bin/pip" install --quiet ${3:+--no-deps} -r "$2" >&2 && cp "$2" "$folder/requirements.txt" || return 1

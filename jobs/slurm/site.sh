@@ -14,6 +14,8 @@ load_modules() { :; }
 # Empty for srun with the plug-in that suits the command's MPI. `srun --mpi=list` has the site's.
 CUBIMAX=${CUBIMAX_COMMAND:-cubimax}
 LAUNCHER=()
+# The interpreter of `submit python`, which must have the package.
+PYTHON=${CUBIMAX_PYTHON:-python3}
 
 # How long before its time limit a job is told to stop. It must cover one iteration and one checkpoint.
 WARNING_SECONDS=120

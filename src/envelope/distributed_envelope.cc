@@ -22,13 +22,6 @@ void DistributedEnvelope::reset_workspace() {
   groups_.fill(oracle_.zero_sum());
 }
 
-Index DistributedEnvelope::long_stretch(const Draw& draw) const {
-  // One pair gives a steady estimate of the variance if there are many variables. All rows have no noise.
-  const Index pairs = size() >= 1000 || draw.size == total_rows() ? 1 : 4;
-  return std::clamp((draw.size + pairs - 1) / pairs, 2 * properties().least_group,
-                    2 * properties().block_size);
-}
-
 void DistributedEnvelope::reduce_with(Index size, Index floats, const std::function<void()>& local) {
   sums_.reset(size, floats, properties().y_per_sample && properties().is_single_precision());
   sums_.reduce(communicator_, [&] {

@@ -58,8 +58,6 @@ class DistributedEnvelope : public Envelope {
   /// `epsilon` is the relative precision of a sample's value.
   Change change_from_sums(const Vector& x, const Draw& draw, double epsilon) const;
 
-  /// The stretch of a pair of groups, if the oracle has `costly_calls`.
-  Index long_stretch(const Draw& draw) const;
   Index decayed() const { return size() - properties().undecayed; }
   /// That of the weight decay, from the last gradient's point
   double decay_change(const Vector& x) const;

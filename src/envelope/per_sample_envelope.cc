@@ -73,7 +73,7 @@ void PerSampleEnvelope::draw_batch(const Draw& draw, Index piece, ValuedBatch& b
   // a steady estimate of the variance.
   const Index stretch =
       std::max(2 * properties().least_group, std::clamp<Index>(std::max(draw.size / 32, size() / 8), 8, 128));
-  sampler_.draw(draw, properties().costly_calls ? long_stretch(draw) : stretch, batch, piece);
+  sampler_.draw(draw, stretch, batch, piece);
   sampler_.hold(batch);
   batch.empty_pairs = 0;
   batch.samples.clear();

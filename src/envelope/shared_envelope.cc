@@ -41,7 +41,6 @@ bool SharedEnvelope::is_small(const Effort& effort) const {
 }
 
 Index SharedEnvelope::stretch(const Draw& draw) const {
-  if (properties().costly_calls) return long_stretch(draw);
   // With few variables, only many pairs give a steady estimate of the variance.
   constexpr Index kPairs = 32;
   return std::max(2 * properties().least_group, draw.size / kPairs);

@@ -65,6 +65,10 @@ BatchSizes default_batches(MethodKind method, const Properties& problem) {
   // A shared H22 from fewer rows than y has entries is singular.
   const Index for_y = problem.y_per_sample || problem.closed_form ? 0 : 4 * problem.y_size;
   sizes = {std::max(sizes.gradient, for_y), std::max(sizes.hessian, for_y)};
+  if (method == cubic && problem.costly_calls && !problem.network) {
+    const Index pair = 2 * problem.least_group;  // Fewer rows would take as many calls.
+    sizes = {std::max(sizes.gradient, pair), std::max(sizes.hessian, pair)};
+  }
   // A batch with fewer rows than there are variables knows nothing of most directions.
   if (method == cubic && is_wide(problem)) sizes = {12 * problem.x_size, 4 * problem.x_size};
   if (problem.rare_share == 0) return sizes;

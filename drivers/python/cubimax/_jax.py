@@ -10,8 +10,6 @@ from cubimax._options import Vector
 from cubimax._problem import Definition, FeasibleSet, Function, require_shape
 from cubimax._shapes import Shapes, is_list_of_numbers
 
-LENGTHS = 1, 64, 256  # JAX compiles for each length, so there are few. Beyond these come the powers of 2.
-
 
 def shapes_of(tree: Any, name: str) -> Shapes:
     import jax
@@ -45,8 +43,11 @@ class JaxProblem(Definition):
         wanted: AbstractContextManager[Any] = switch(bool(self.dtype == np.float64))
         return wanted
 
-    def padded(self, rows: int) -> int:
-        return next((length for length in LENGTHS if length >= rows), 1 << (rows - 1).bit_length())
+    def padded(self, rows: int, most: int) -> int:
+        """JAX compiles for each length, so there are few. Only a network's rows cost more than that."""
+        if self.layers or rows == 1:
+            return 1 if rows == 1 else max(16, 1 << (rows - 1).bit_length())
+        return most if 8 * rows > most else most // 8
 
     def batch(self, features: Any, labels: NDArray[Any] | None, rows: int) -> Any:
         import jax

@@ -103,8 +103,8 @@ class Definition(ABC):
         """All calls below happen within it."""
         return nullcontext()
 
-    def padded(self, rows: int) -> int:
-        """The length that it wants a batch of so many rows to be filled up to."""
+    def padded(self, rows: int, most: int) -> int:  # noqa: ARG002
+        """The length that it wants so many rows to be filled up to. No batch has over `most`, a power of 2."""
         return rows
 
     def weights(self, x: Vector) -> Any:

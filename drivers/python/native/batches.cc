@@ -27,8 +27,7 @@ nb::object sparse_rows(const Shard& shard, Rows rows, Index& bytes) {
 
 }  // namespace
 
-PythonBatch Batches::make(const Shard& shard, Rows rows, Index& bytes) const {
-  const auto length = nb::cast<Index>(driver_.attr("padded")(rows.size()));
+PythonBatch Batches::make(const Shard& shard, Rows rows, Index length, Index& bytes) const {
   const auto row_at = [&](Index k) { return rows[k < std::ssize(rows) ? k : 0]; };
   const NewArray labels(length);
   for (Index k = 0; k < length; ++k) labels.values[k] = shard.block_of(row_at(k)).label_value(row_at(k));
@@ -45,7 +44,7 @@ PythonBatch Batches::make(const Shard& shard, Rows rows, Index& bytes) const {
   return {driver_.attr("batch")(features, shard.sample_shape, labels.array, rows.size()), length};
 }
 
-const PythonBatch& Batches::of(const Shard& shard, Rows rows) {
+const PythonBatch& Batches::of(const Shard& shard, Rows rows, Index block_size) {
   for (Store* store : {&lasting_, &recent_}) {
     for (auto [kept, end] = store->by_first_row[&shard].equal_range(rows[0]); kept != end; ++kept) {
       if (std::ranges::equal(kept->second.first, rows)) return kept->second.second;
@@ -56,7 +55,8 @@ const PythonBatch& Batches::of(const Shard& shard, Rows rows) {
   const bool lasts = high - low < 2 * std::ssize(rows) && !shard.stream && lasting_.bytes < kLastingBytes;
   if (!lasts && recent_.bytes > kRecentBytes) recent_ = {};
   Store& store = lasts ? lasting_ : recent_;
-  PythonBatch batch = make(shard, rows, store.bytes);
+  const auto length = nb::cast<Index>(driver_.attr("padded")(rows.size(), block_size));
+  PythonBatch batch = make(shard, rows, length, store.bytes);
   return store.by_first_row[&shard]
       .emplace(rows[0], std::pair(std::vector(rows.begin(), rows.end()), std::move(batch)))
       ->second.second;

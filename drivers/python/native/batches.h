@@ -19,7 +19,7 @@ class Batches {
   explicit Batches(nb::handle driver) : driver_(driver) {}
 
   /// It holds until the next call.
-  const PythonBatch& of(const Shard& shard, Rows rows);
+  const PythonBatch& of(const Shard& shard, Rows rows, Index block_size);
 
  private:
   struct Store {
@@ -27,7 +27,7 @@ class Batches {
     Index bytes = 0;
   };
 
-  PythonBatch make(const Shard& shard, Rows rows, Index& bytes) const;
+  PythonBatch make(const Shard& shard, Rows rows, Index length, Index& bytes) const;
 
   nb::handle driver_;
   Store lasting_;  ///< Stretches of passes over all rows, which every such pass repeats

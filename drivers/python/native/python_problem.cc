@@ -2,6 +2,7 @@
 
 #include <nanobind/stl/vector.h>
 
+#include <bit>
 #include <cstring>
 
 #include "base/stopwatch.h"
@@ -59,6 +60,15 @@ PythonProblem::PythonProblem(nb::handle driver, Interpreter& interpreter)
         {nb::cast<Index>(layer[0]), nb::cast<Index>(layer[1]), nb::cast<bool>(layer[2])});
 }
 
+Dimensions PythonProblem::dimensions(const DataInfo& data) {
+  constexpr std::size_t kMostValues = std::size_t{1} << 19U;
+  const std::size_t width = data.columns + (traits_.y_per_sample ? y0_.size() : 0);
+  // A network keeps many numbers for each row that no shape here tells of.
+  block_size_ = std::clamp<Index>(static_cast<Index>(std::bit_floor(kMostValues / width)), 64,
+                                  layout_.layers.empty() ? kMostSystems : kBlockRows);
+  return {std::ssize(x0_), std::ssize(y0_)};
+}
+
 void PythonProblem::select(const Shard& shard, Rows rows) {
   shard_ = &shard;
   rows_ = rows;
@@ -80,13 +90,13 @@ nb::object PythonProblem::call(const char* function, const PythonBatch& batch, c
 
 void PythonProblem::values(const Minibatch& at, std::span<double> out) {
   std::ranges::fill(out, 0);
-  interpreter_.enter([&] { add_terms(call("values", batches_.of(*shard_, rows_), at), out); });
+  interpreter_.enter([&] { add_terms(call("values", batches_.of(*shard_, rows_, block_size_), at), out); });
 }
 
 double PythonProblem::add_gradient(const Minibatch& at, std::span<double> out_x, std::span<double> out_y) {
   double sum = 0;
   interpreter_.enter([&] {
-    const nb::object terms = call("gradient", batches_.of(*shard_, rows_), at, !out_x.empty());
+    const nb::object terms = call("gradient", batches_.of(*shard_, rows_, block_size_), at, !out_x.empty());
     add_terms(terms[0], {&sum, 1});
     add_terms(terms[1], out_x);
     add_terms(terms[2], out_y);
@@ -97,7 +107,7 @@ double PythonProblem::add_gradient(const Minibatch& at, std::span<double> out_x,
 void PythonProblem::add_product(const Minibatch& at, std::span<const double> v, std::span<const double> u,
                                 std::span<double> out_x, std::span<double> out_y) {
   interpreter_.enter([&] {
-    const PythonBatch& batch = batches_.of(*shard_, rows_);
+    const PythonBatch& batch = batches_.of(*shard_, rows_, block_size_);
     const nb::object terms =
         call("product", batch, at, v_.of(v, v.size(), 1), in_y(u_, u, batch), !out_x.empty());
     add_terms(terms[0], out_x);

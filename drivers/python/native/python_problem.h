@@ -12,12 +12,13 @@ class PythonProblem final : public BatchedProblem {
   PythonProblem(nb::handle driver, Interpreter& interpreter);
 
   Traits traits() const override { return traits_; }
-  Dimensions dimensions(const DataInfo& /*data*/) override { return {std::ssize(x0_), std::ssize(y0_)}; }
+  Dimensions dimensions(const DataInfo& data) override;
   FeasibleSet feasible_set() override { return feasible_set_; }
   Layout layout() override { return layout_; }
   void start_x(std::span<double> x) override { std::ranges::copy(x0_, x.begin()); }
   void start_y(std::span<double> y, const Sample& /*sample*/) override { std::ranges::copy(y0_, y.begin()); }
   bool skips_empty_spans() const override { return true; }
+  Index block_size() const override { return block_size_; }
   bool is_single_precision() const override { return is_single_precision_; }
   void select(const Shard& shard, Rows rows) override;
 
@@ -55,6 +56,7 @@ class PythonProblem final : public BatchedProblem {
   FeasibleSet feasible_set_;
   Layout layout_;
   bool is_single_precision_;
+  Index block_size_ = kMostSystems;
 
   Batches batches_;
   const Shard* shard_ = nullptr;

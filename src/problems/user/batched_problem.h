@@ -13,6 +13,8 @@ class BatchedProblem : public Problem {
  public:
   /// Names the samples of the next call.
   virtual void select(const Shard& shard, Rows rows) = 0;
+  /// The most rows of a call, which are also the fewest that are worth one. `dimensions` may change it.
+  virtual Index block_size() const = 0;
   virtual bool is_single_precision() const = 0;
 };
 

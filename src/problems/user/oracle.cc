@@ -1,7 +1,6 @@
 #include "problems/user/oracle.h"
 
 #include <atomic>
-#include <bit>
 
 #include "problems/user/user_rows.h"
 
@@ -100,9 +99,10 @@ Properties UserOracle::describe(const Problem& problem, const Dimensions& dimens
                         .block_size = own_y ? 64 : kBlockRows,
                         .least_group = 4};
   const auto* batched = dynamic_cast<const BatchedProblem*>(&problem);
-  properties.costly_calls = batched != nullptr;
-  if (batched != nullptr && batched->is_single_precision())
-    properties.precision = std::numeric_limits<float>::epsilon();
+  if (batched == nullptr) return properties;
+  properties.costly_calls = true;
+  properties.block_size = properties.least_group = batched->block_size();
+  if (batched->is_single_precision()) properties.precision = std::numeric_limits<float>::epsilon();
   return properties;
 }
 
@@ -118,12 +118,6 @@ UserOracle::UserOracle(Problem& problem, const Shard& shard, const Dimensions& d
   call_user(problem.traits().name, ask, ExitStatus::bad_input);
   properties_.bounded = bounds_.has_value();
   properties_.network = !layers_.empty();
-  if (!properties_.costly_calls) return;
-  // A network keeps many numbers for each row that no shape here tells of.
-  constexpr Index kMostValues = Index{1} << 19U;
-  const Index width = shard.sample_size() + (properties_.y_per_sample ? dimensions.y : 0);
-  const auto fitting = static_cast<Index>(std::bit_floor(static_cast<std::size_t>(kMostValues / width)));
-  properties_.block_size = std::clamp<Index>(fitting, 16, properties_.network ? kBlockRows : kMostSystems);
 }
 
 std::unique_ptr<Block> UserOracle::make_block() const {
