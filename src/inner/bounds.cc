@@ -19,11 +19,11 @@ void require_positive(double value, const char* name) {
 }
 
 /// The t for which max(y − t, 0) adds up to the total.
-double simplex_threshold(Vector y, double total) {
+double simplex_threshold(std::span<double> y, double total) {
   std::sort(y.begin(), y.end(), std::greater<>());
   double sum = 0;
   Index kept = 0;
-  while (kept < y.size() && (kept == 0 || y[kept] > (sum - total) / static_cast<double>(kept)))
+  while (kept < std::ssize(y) && (kept == 0 || y[kept] > (sum - total) / static_cast<double>(kept)))
     sum += y[kept++];
   return (sum - total) / static_cast<double>(kept);
 }
@@ -32,12 +32,17 @@ double simplex_threshold(Vector y, double total) {
 
 void Face::restrict(Stack& v) const {
   v.wide.array() *= free.array();
+  if (normal.size() == 0) return;
   const Index size = free.size() / bend.size();
-  for (Index first = 0; first < free.size(); first += size) {
-    auto own = v.wide.segment(first, size);
-    // Where v is nearly normal, one pass leaves a rounding error that no solve within the face could remove.
-    for (int pass = 0; pass < 2; ++pass)
-      own -= normal.segment(first, size).dot(own) * normal.segment(first, size);
+  // Where v is nearly normal, one pass leaves a rounding error that no solve within the face could remove.
+  for (int pass = 0; pass < 2; ++pass) {
+    for (Index first = 0; first < free.size(); first += size) {
+      double* own = &v.wide[first];
+      const double* across = &normal[first];
+      double along = 0;
+      for (Index k = 0; k < size; ++k) along += across[k] * own[k];
+      for (Index k = 0; k < size; ++k) own[k] -= along * across[k];
+    }
   }
 }
 
@@ -74,10 +79,11 @@ void Bounds::project_one(Part y, bool inside) const {
     // The rounding error of a total that is right would lift entries off their bound.
     const double slack =
         4 * std::numeric_limits<double>::epsilon() * simplex->total * static_cast<double>(size_);
-    const Vector above = y - hair * low_hair_;
+    thread_local Vector above;  // An allocation would cost as much as the rest.
+    above = y - hair * low_hair_;
     const double total = simplex->total - hair * low_hair_.sum();
     if (above.minCoeff() < 0 || std::abs(above.sum() - total) > slack)
-      y.array() -= simplex_threshold(above, total);
+      y.array() -= simplex_threshold(span_of(above), total);
   }
   y = y.cwiseMax(low_ + hair * low_hair_).cwiseMin(high_ - hair * high_hair_);
 }
@@ -89,8 +95,13 @@ void Bounds::project(Vector& y, const Mask* inside) const {
 
 Index Bounds::admit(Vector& y) const {
   constexpr double kTypingError = 1e-9;
+  Vector given;
   for (Index first = 0; first < y.size(); first += size_) {
-    const Vector given = y.segment(first, size_);
+    if (first > 0 && y.segment(first, size_) == given) {  // Samples mostly have one start.
+      y.segment(first, size_) = y.segment(first - size_, size_);
+      continue;
+    }
+    given = y.segment(first, size_);
     project_one(y.segment(first, size_));
     if (!given.isZero(0) && (y.segment(first, size_) - given).norm() > kTypingError * given.norm())
       return first / size_;
@@ -112,8 +123,8 @@ void Bounds::move_inside(Vector& y) const {
 
 Face Bounds::face(const Vector& y, const Vector& gradient, double near, const Numbers* curvature) const {
   const Index systems = y.size() / size_;
-  Face face{Vector::Ones(y.size()), Vector::Zero(y.size()), Numbers::Zero(systems),
-            Mask::Constant(systems, false)};
+  Face face{Vector::Ones(y.size()), Vector::Zero(std::holds_alternative<Box>(set_) ? 0 : y.size()),
+            Numbers::Zero(systems), Mask::Constant(systems, false)};
   Eigen::ArrayXd slope;
   for (Index i = 0; i < systems; ++i) {
     const auto own = y.segment(i * size_, size_).array();
@@ -138,7 +149,8 @@ Face Bounds::face(const Vector& y, const Vector& gradient, double near, const Nu
     auto free = face.free.segment(i * size_, size_);
     free = (!((at_low && slope <= flat) || (at_high && slope >= -flat))).cast<double>();
     face.weak[i] = (at_low != at_high && slope.abs() <= flat).any();
-    if (on_simplex) face.normal.segment(i * size_, size_) = free.normalized();
+    if (const double norm = free.norm(); on_simplex && norm > 0)
+      face.normal.segment(i * size_, size_) = free / norm;
   }
   return face;
 }

@@ -10,7 +10,7 @@ namespace cubimax {
 /// them.
 struct Face {
   Vector free;    ///< 1 or 0 for each entry of y
-  Vector normal;  ///< A unit vector among the free entries that is ruled out too, or 0
+  Vector normal;  ///< A unit vector among the free entries that is ruled out too, or 0. Empty in a box.
   Numbers bend;   ///< What a curved boundary adds to −H22
   Mask weak;      ///< A bound holds y without being pressed, so Φ may lack a second derivative.
 

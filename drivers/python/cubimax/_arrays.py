@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cubimax._options import Vector, real_array
+from cubimax._options import Vector, packed, real_array
 
 
 @dataclass
@@ -40,9 +40,9 @@ def is_sparse(value: object) -> bool:
 def readable(array: NDArray[Any]) -> NDArray[Any]:
     """In the type that the same values would get from a file. It is the array itself if that fits."""
     if array.dtype.itemsize == 1 and array.dtype.kind != "i":
-        return np.require(array.view(np.uint8), requirements="CA")
+        return packed(array.view(np.uint8), np.uint8)
     narrow = array.dtype.itemsize <= (4 if array.dtype.kind == "f" else 2)
-    return np.require(array, np.float32 if narrow else np.float64, "CA")
+    return packed(array, np.float32 if narrow else np.float64)
 
 
 def sparse_rows(matrix: Any, split: str, name: str) -> Rows:
@@ -61,8 +61,8 @@ def sparse_rows(matrix: Any, split: str, name: str) -> Rows:
         matrix = matrix.copy()
         matrix.sum_duplicates()
     values = real_array(matrix.data[: matrix.nnz], name)
-    columns = np.require(matrix.indices[: matrix.nnz], np.int32, "CA")
-    starts = np.require(matrix.indptr, np.int64, "CA")
+    columns = packed(matrix.indices[: matrix.nnz], np.int32)
+    starts = packed(matrix.indptr, np.int64)
     return Rows(split, (matrix.shape[1],), values.dtype.name, readable(values), columns, starts)
 
 
@@ -86,7 +86,9 @@ def named_labels(array: NDArray[Any], name: str) -> Labels:
         text = label.decode(errors="surrogateescape") if isinstance(label, bytes) else label
         if not isinstance(text, str) or not text.strip() or "\0" in text:
             row = np.argmax(values == position)
-            raise ValueError(f"{name}, row {row} (from 0): {label!r} is not a label. Give numbers alone, or texts alone.")
+            raise ValueError(
+                f"{name}, row {row} (from 0): {label!r} is not a label. Give numbers alone, or texts alone."
+            )
         names.append(text.strip())
     return Labels(values, array.dtype, names, list(positions))
 
@@ -104,7 +106,7 @@ def labels_of(labels: Any, rows: int, name: str) -> Labels | None:
         array = np.array(array.tolist())
     if array.dtype.kind in "OSUT":
         return named_labels(array, name)
-    values = np.require(real_array(array, name), np.float64, "CA")
+    values = packed(real_array(array, name), np.float64)
     if array.dtype.kind in "iu" and rows > 0 and np.abs(values).max() >= 2**53:
         raise ValueError(f"{name} has whole numbers beyond 2**53, which can't be told apart. Number them from 0.")
     return Labels(values, array.dtype)

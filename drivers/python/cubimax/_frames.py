@@ -17,7 +17,9 @@ def is_frame(value: object) -> bool:
 
 def column_of(frame: Any, name: Any, purpose: str) -> Any:
     if list(frame.columns).count(name) != 1:
-        raise ValueError(f"{purpose}: the frame has no single column {name!r}. Its columns are {list(frame.columns)[:20]}.")
+        raise ValueError(
+            f"{purpose}: the frame has no single column {name!r}. Its columns are {list(frame.columns)[:20]}."
+        )
     return frame[name]
 
 

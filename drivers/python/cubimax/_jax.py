@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cubimax._options import Vector
-from cubimax._problem import Definition, FeasibleSet, Function, require_shape
+from cubimax._problem import Definition, FeasibleSet, Function
 from cubimax._shapes import Shapes, is_list_of_numbers
 
 
@@ -57,9 +57,7 @@ class JaxProblem(Definition):
     def each(self, batch: Any, x: Any, y: Any) -> Any:
         features, labels, counted = batch
         values = self.f(self.x.tree(x), self.y.tree(y, self.lead(len(counted))), features, labels)
-        require_shape(getattr(values, "shape", None), counted.shape, "f's result, with each row's f_i,")
-        if values.dtype != self.dtype:
-            raise TypeError(f"f's result has the type {values.dtype}, and its arguments {self.dtype}. Keep that type, or give dtype=.")
+        self.require_values(values, len(counted))
         return values
 
     def total(self, x: Any, y: Any, batch: Any) -> Any:
@@ -112,4 +110,6 @@ def from_jax(
     """
     if not callable(f):
         raise TypeError(f"f must be a function of (x, y, rows, labels), and not {type(f).__name__}.")
-    return JaxProblem(f, shapes_of(x0, "x0"), shapes_of(y0, "y0"), y_per_sample, feasible_set, network, undecayed, dtype)
+    return JaxProblem(
+        f, shapes_of(x0, "x0"), shapes_of(y0, "y0"), y_per_sample, feasible_set, network, undecayed, dtype
+    )

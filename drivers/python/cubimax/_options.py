@@ -52,6 +52,11 @@ def real_array(values: Any, name: str) -> NDArray[Any]:
     return array
 
 
+def packed(array: NDArray[Any], kind: Any) -> NDArray[Any]:
+    """As the extension reads arrays. It is the array itself if that fits."""
+    return np.require(array, kind, ["C", "A"])
+
+
 def is_flag(value: object) -> bool:
     return isinstance(value, bool | np.bool_)
 
@@ -63,7 +68,7 @@ def scalar_text(name: str, value: object) -> str:
         if name not in FLAGS:
             raise TypeError(f"{name} takes a value, and not {value}.")
         return "true" if value else "false"
-    if isinstance(value, str | os.PathLike):
+    if isinstance(value, str | bytes | os.PathLike):
         text = os.fsdecode(value)
         if "\0" in text:
             raise ValueError(f"{name} has a null character. Remove it.")

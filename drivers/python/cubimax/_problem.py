@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cubimax._options import Vector, amount, count, flag, real_array
+from cubimax._options import Vector, amount, count, flag, packed, real_array
 from cubimax._shapes import Shapes, take_apart
 
 SMALLEST_NETWORK = 1000
@@ -44,7 +44,9 @@ Function: TypeAlias = Callable[[Any, Any, Any, Any], Any]
 
 def bounds_of(feasible: FeasibleSet) -> tuple[Any, ...]:
     if isinstance(feasible, Box):
-        ends = (real_array(end, "A Box's bound").astype(float).ravel().tolist() for end in (feasible.low, feasible.high))
+        ends = (
+            real_array(end, "A Box's bound").astype(float).ravel().tolist() for end in (feasible.low, feasible.high)
+        )
         return "box", *ends
     if isinstance(feasible, Simplex):
         return "simplex", amount("A Simplex's total", feasible.total) or 1.0
@@ -98,6 +100,11 @@ class Definition(ABC):
 
     def lead(self, rows: int) -> tuple[int, ...]:
         return (rows,) if self.y_per_sample else ()
+
+    def require_values(self, values: Any, rows: int) -> None:
+        require_shape(getattr(values, "shape", None), (rows,), "f's result, with each row's f_i,")
+        if not str(values.dtype).endswith(("float64", self.dtype.name)):
+            raise TypeError(f"f turns {self.dtype} into {values.dtype}. Keep the type, or give dtype=.")
 
     def context(self) -> AbstractContextManager[Any]:
         """All calls below happen within it."""
@@ -192,7 +199,7 @@ class ByHand(Definition):
         what = f"{what} of {type(self.problem).__name__}"
         array = real_array(given, what)
         require_shape(wanted if array.size == math.prod(wanted) == 1 else array.shape, wanted, what)
-        return np.require(array, np.float64, "CA").reshape(-1)
+        return packed(array, np.float64).reshape(-1)
 
     def pair(self, given: Any, batch: Any, method: str) -> tuple[Vector, Vector]:
         if not isinstance(given, tuple | list) or len(given) != 2:
@@ -218,7 +225,8 @@ class ByHand(Definition):
         in_x: bool,  # noqa: ARG002
     ) -> tuple[Vector, Vector]:
         direction = self.point(batch, np.zeros_like(x) if v is None else v, np.zeros_like(y) if u is None else u)
-        return self.pair(self.problem.product(*self.point(batch, x, y), *batch[:2], *direction), batch, "product")
+        given = self.problem.product(*self.point(batch, x, y), batch[0], batch[1], *direction)
+        return self.pair(given, batch, "product")
 
 
 def definition_of(problem: object) -> Definition:

@@ -37,7 +37,15 @@ def label_kind(ranks: Ranks, request: Request) -> str:
     if not request.source.splits:
         return describe_files(ranks, request, True)[1]
     labels = request.source.splits[0].labels
-    own = "none" if labels is None else "classes" if labels.names else "numbers" if labels.dtype.kind == "f" else "integers"
+    own = (
+        "none"
+        if labels is None
+        else "classes"
+        if labels.names
+        else "numbers"
+        if labels.dtype.kind == "f"
+        else "integers"
+    )
     # A rank without rows can't tell.
     return ranks.first_of(own if len(request.source.splits[0]) > 0 else "") or own
 
@@ -46,8 +54,15 @@ def require_alike(ranks: Ranks, request: Request, problem: Definition | None) ->
     """Ranks with other options would take other steps, and wait for each other for ever. Collective."""
     if ranks.core.size == 1:
         return
-    settings = [*request.settings, ("data", request.source.path or "in memory"), ("sharded", str(request.source.sharded))]
-    own = {name: value if isinstance(value, str) else f"an array with the checksum {zlib.crc32(value)}" for name, value in settings}
+    settings = [
+        *request.settings,
+        ("data", request.source.path or "in memory"),
+        ("sharded", str(request.source.sharded)),
+    ]
+    own = {
+        name: value if isinstance(value, str) else f"an array with the checksum {zlib.crc32(bytes(value))}"
+        for name, value in settings
+    }
     if problem is not None:
         own["problem"] = f"{problem.name} with {problem.outline()}"
     first = json.loads(ranks.first_of(json.dumps(own)))

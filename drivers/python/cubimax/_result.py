@@ -50,7 +50,9 @@ def figures_of(text: str) -> dict[str, Any]:
 def classes_of(names: list[str], labels: Labels | None) -> NDArray[Any]:
     """As the training labels were, if those are known."""
     if labels is not None and labels.names:
-        known = {unicodedata.normalize("NFC", name): own for name, own in zip(labels.names, labels.originals, strict=True)}
+        known = {
+            unicodedata.normalize("NFC", name): own for name, own in zip(labels.names, labels.originals, strict=True)
+        }
         return np.array([known.get(name, name) for name in names], object if labels.dtype == object else None)
     try:
         values = np.array(names, float)
@@ -97,7 +99,9 @@ class Result:
         self.y: Vector | None = record.y if record.y.size else None
         if problem is not None:
             if problem.x.start.size != record.x.size or (self.y is not None and problem.y.start.size != self.y.size):
-                raise ValueError(f"{record.name} has x of {record.x.size} entries, and the problem {problem.outline()}.")
+                raise ValueError(
+                    f"{record.name} has x of {record.x.size} entries, and the problem {problem.outline()}."
+                )
             self.x = problem.x.parts(record.x)[0] if len(problem.x.shapes) == 1 else self.x
             self.y = problem.y.parts(record.y)[0] if len(problem.y.shapes) == 1 and record.y.size else self.y
 
@@ -105,7 +109,9 @@ class Result:
         return self.__dict__ | {"_source": None, "_problem": None, "_comm": None}
 
     def __repr__(self) -> str:
-        figures = {"phi": self.phi, "gradient_norm": self.gradient_norm} | {f"test {k}": v for k, v in self.test.items()}
+        figures = {"phi": self.phi, "gradient_norm": self.gradient_norm} | {
+            f"test {k}": v for k, v in self.test.items()
+        }
         listed = ", ".join(f"{name} {value:.6g}" for name, value in figures.items())
         return f"<cubimax.Result: {self.status} after {self.iterations} iterations and {self.seconds:.3g} s; {listed}>"
 
@@ -138,7 +144,11 @@ class Result:
                     return core.report(record.folder)
             folder = Path(scratch, "result")
             folder.mkdir()
-            for name, text in (("config.ini", record.config), ("summary.json", record.summary), ("trace.csv", record.trace)):
+            for name, text in (
+                ("config.ini", record.config),
+                ("summary.json", record.summary),
+                ("trace.csv", record.trace),
+            ):
                 (folder / name).write_text(text, "utf-8", "surrogateescape")
             return core.report(str(folder))
 
@@ -172,7 +182,9 @@ class Result:
         """
         limits = count("samples", samples), amount("tolerance", tolerance, True), count("steps", steps)
         seconds = amount("max_seconds", max_seconds)
-        text = self._ask(data, "train", options, "certify", (), lambda c, r: c.certify(self._record, r, *limits, seconds))
+        text = self._ask(
+            data, "train", options, "certify", (), lambda c, r: c.certify(self._record, r, *limits, seconds)
+        )
         return Certificate(figures_of(text))
 
     def predict(self, data: Any, *, split: str | None = None, **options: Any) -> NDArray[Any]:
@@ -269,7 +281,9 @@ class Result:
         with session("self") as ranks:
             positions, scores, notes = ranks.core.predict(self._record, request)
         tell([] if is_quiet else request.source.notes + notes)
-        return positions.astype(np.intp), scores if scores.size == positions.size else scores.reshape(len(positions), -1)
+        return positions.astype(np.intp), scores if scores.size == positions.size else scores.reshape(
+            len(positions), -1
+        )
 
 
 def load(folder: PathLike, problem: Problem | Definition | None = None) -> Result:
@@ -280,7 +294,9 @@ def load(folder: PathLike, problem: Problem | Definition | None = None) -> Resul
     if not isinstance(folder, str | os.PathLike):
         raise TypeError(f"A run is a Result or the path of its folder, and not {type(folder).__name__}.")
     with translated():
-        result = Result(Record(**core.load(scalar_text("folder", folder))), None if problem is None else definition_of(problem))
+        result = Result(
+            Record(**core.load(scalar_text("folder", folder))), None if problem is None else definition_of(problem)
+        )
     if problem is not None and not result._is_in_python():
         raise ValueError(f"{folder} is a run of {result.summary['problem']}, and not of a problem in Python.")
     return result

@@ -90,7 +90,11 @@ def solve(
             request = Request(source, settings_of(options, OF_SOLVE, "solve"), overwrite=flag("overwrite", overwrite))
             if isinstance(problem, str):
                 request.settings.append(("problem", problem))
-            if definition is not None and definition.y_per_sample and dict(request.settings).get("reproducible") == "true":
+            if (
+                definition is not None
+                and definition.y_per_sample
+                and dict(request.settings).get("reproducible") == "true"
+            ):
                 raise ValueError(
                     "reproducible: with a y per sample, the rows of a call depend on the rank count, and a framework's "
                     "rounding on those. Drop it. Runs on the same number of ranks repeat without it."

@@ -32,7 +32,11 @@ def parts_of(data: Any, name: str) -> tuple[Any, Any]:
         if len(data) != 2:
             raise ValueError(f"{name} is a tuple of {len(data)}. Give (features, labels).")
         return data
-    if isinstance(data, list) and len(data) == 2 and len(getattr(data[0], "shape", ())) > len(getattr(data[1], "shape", [0])):
+    if (
+        isinstance(data, list)
+        and len(data) == 2
+        and len(getattr(data[0], "shape", ())) > len(getattr(data[1], "shape", [0]))
+    ):
         return data[0], data[1]
     return data, None
 
@@ -77,7 +81,9 @@ class Reader:
         return frames.features_of(frame, self.recipe, [label, grouping], notes), labels, groups
 
 
-def source_of(data: Any, options: dict[str, Any], wants_labels: bool | None, recipe: frames.Recipe | None = None) -> Source:
+def source_of(
+    data: Any, options: dict[str, Any], wants_labels: bool | None, recipe: frames.Recipe | None = None
+) -> Source:
     """Takes the options on arrays out of `options`. With `wants_labels` of None, the labels are optional."""
     own = {name: options.pop(name, None) for name in ("test", "label", "sharded")}
     if data is None or is_path(data):
@@ -101,7 +107,9 @@ def source_of(data: Any, options: dict[str, Any], wants_labels: bool | None, rec
     if is_path(own["test"]):
         raise TypeError("test= takes rows in memory. Give a file to the result's evaluate().")
     if own["test"] is not None:
-        reader.add(own["test"], groups if test_groups is None and isinstance(groups, str) else test_groups, "test", "test")
+        reader.add(
+            own["test"], groups if test_groups is None and isinstance(groups, str) else test_groups, "test", "test"
+        )
     elif test_groups is not None:
         raise ValueError("test_groups needs test rows. Give them as test=(features, labels).")
     if groups is not None:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cubimax._modules import is_module
-from cubimax._options import Vector
+from cubimax._options import Vector, packed
 from cubimax._problem import Definition, FeasibleSet, Function, require_shape
 from cubimax._shapes import Shapes, take_apart
 
@@ -45,7 +45,7 @@ def shapes_of(start: Any, name: str) -> Shapes:
 
 
 def flat(tensor: Any) -> Vector:
-    return np.require(tensor.detach().numpy(), np.float64, "CA")
+    return packed(tensor.detach().numpy(), np.float64)
 
 
 def slopes(output: Any, inputs: list[Any], again: bool) -> list[Any]:
@@ -117,9 +117,7 @@ class TorchProblem(Definition):
         # The batch is kept, and f may change its arguments.
         own = features.clone(), None if labels is None else labels.clone()
         values = self.f(self.x.tree(x), self.y.tree(y, self.lead(rows)), *own)
-        require_shape(values.shape if hasattr(values, "detach") else None, (rows,), "f's result, with each row's f_i,")
-        if values.dtype != self.type:
-            raise TypeError(f"f's result has the type {values.dtype}, and its arguments {self.type}. Keep that type, or give dtype=.")
+        self.require_values(values if hasattr(values, "detach") else None, rows)
         return values
 
     def total(self, batch: Any, x: Any, y: Any) -> Any:
@@ -183,4 +181,6 @@ def from_torch(
     """
     if not callable(f):
         raise TypeError(f"f must be a function of (x, y, rows, labels), and not {type(f).__name__}.")
-    return TorchProblem(f, shapes_of(x0, "x0"), shapes_of(y0, "y0"), y_per_sample, feasible_set, network, undecayed, dtype)
+    return TorchProblem(
+        f, shapes_of(x0, "x0"), shapes_of(y0, "y0"), y_per_sample, feasible_set, network, undecayed, dtype
+    )

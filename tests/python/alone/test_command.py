@@ -18,7 +18,11 @@ import cubimax
 
 def test_the_package_has_the_command_and_its_types():
     version = importlib.metadata.version("cubimax")
-    assert command("--version").stdout == run([sys.executable, "-m", "cubimax", "--version"]).stdout == f"cubimax {version}\n"
+    assert (
+        command("--version").stdout
+        == run([sys.executable, "-m", "cubimax", "--version"]).stdout
+        == f"cubimax {version}\n"
+    )
     assert cubimax.__version__ == version
     assert {"py.typed", "_core.pyi"} <= {path.name for path in Path(cubimax.__file__).parent.iterdir()}
     assert all(getattr(cubimax, name).__doc__ for name in cubimax.__all__)
@@ -34,7 +38,9 @@ def test_python_gives_the_commands_bits(problem):
         assert result.x.tobytes() == expected.x.tobytes()
         assert result.trace["phi"].tolist() == expected.column("phi")
     assert result.evaluate() == json.loads(command("evaluate", "run").stdout)
-    assert result.certify(samples=30, steps=4) == json.loads(command("certify", "run", "--samples", 30, "--steps", 4).stdout)
+    assert result.certify(samples=30, steps=4) == json.loads(
+        command("certify", "run", "--samples", 30, "--steps", 4).stdout
+    )
     assert cubimax.solve(problem, None, config="run/config.ini", output="again").x.tobytes() == expected.x.tobytes()
 
 
@@ -57,7 +63,9 @@ def test_runs_of_the_first_release_load(name):
     shutil.copytree(SOURCE / "tests/released/1", ".", dirs_exist_ok=True)
     result, stored = cubimax.load(name), Run(name)
     assert result.x.tobytes() == stored.x.tobytes()
-    assert {key: own.tolist() for key, own in result.weights.items()} == {key: own.tolist() for key, own in stored.model.items()}
+    assert {key: own.tolist() for key, own in result.weights.items()} == {
+        key: own.tolist() for key, own in stored.model.items()
+    }
     assert result.certify(steps=3).gradient_norm == pytest.approx(result.gradient_norm, rel=1e-3)
     assert len(result.trace) == result.iterations
 

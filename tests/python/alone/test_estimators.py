@@ -25,17 +25,25 @@ def test_the_models_are_those_of_known_solvers():
     assert np.ptp(ranker.decision_function(X) - X @ best_ranking(X, Y, 1e-2)) < 1e-4
     # At a huge penalty the adversary does nothing.
     plain = LogisticRegression(C=np.inf, tol=1e-10).fit(X, Y)
-    assert DROClassifier(penalty=1e7, l2=0).fit(X, Y).predict_proba(X) == pytest.approx(plain.predict_proba(X), abs=1e-4)
-    assert DRORegressor(penalty=1e7, l2=0).fit(X, Y).predict(X) == pytest.approx(Ridge(0).fit(X, Y).predict(X), abs=1e-4)
+    assert DROClassifier(penalty=1e7, l2=0).fit(X, Y).predict_proba(X) == pytest.approx(
+        plain.predict_proba(X), abs=1e-4
+    )
+    assert DRORegressor(penalty=1e7, l2=0).fit(X, Y).predict(X) == pytest.approx(
+        Ridge(0).fit(X, Y).predict(X), abs=1e-4
+    )
     robust = AdversarialClassifier(penalty=1e4, l2=0, max_epochs=200).fit(X, Y)
     assert robust.predict_proba(X) == pytest.approx(plain.predict_proba(X), abs=0.02)
 
 
-@pytest.mark.parametrize("estimator", [AUCClassifier(), AdversarialClassifier(model="mlp", hidden=(8,)), DROClassifier()])
+@pytest.mark.parametrize(
+    "estimator", [AUCClassifier(), AdversarialClassifier(model="mlp", hidden=(8,)), DROClassifier()]
+)
 def test_a_search_over_a_pipeline_runs_in_other_processes(estimator):
     pipeline = make_pipeline(StandardScaler(), estimator)
     option = f"{pipeline.steps[-1][0]}__l2"
     labels = np.array(["well", "ill"])[Y]
-    search = GridSearchCV(pipeline, {option: [1e-3, 1e3]}, cv=3, n_jobs=2, scoring="roc_auc", error_score="raise").fit(X, labels)
+    search = GridSearchCV(pipeline, {option: [1e-3, 1e3]}, cv=3, n_jobs=2, scoring="roc_auc", error_score="raise").fit(
+        X, labels
+    )
     assert roc_auc_score(labels, search.decision_function(X)) > 0.75
     assert np.ptp(search.cv_results_["mean_test_score"]) > 0

@@ -1,6 +1,5 @@
 """Scripts under mpirun and SLURM, with and without mpi4py."""
 
-import ctypes.util
 import os
 import signal
 import sys
@@ -19,7 +18,9 @@ X = rng.normal(size=(400, 30))
 y = X[:, 0] + rng.normal(size=400) > 0
 """
 SOLVE = "result = cubimax.solve('auc', (X, y)); sys.stdout.write(f'{result.status} on {result.summary[\"ranks\"]}\\n')"
-LONG = "import cubimax, time; cubimax.solve('auc', (X, y), method='gda', tolerance=0, reproducible=True, output='{}', {})"
+LONG = (
+    "import cubimax, time; cubimax.solve('auc', (X, y), method='gda', tolerance=0, reproducible=True, output='{}', {})"
+)
 SLOWLY = "max_iterations=300, callback=lambda _: time.sleep(0.02)"
 MPI4PY = "from mpi4py import MPI"
 SUM = "assert MPI.COMM_WORLD.allreduce(1) == cubimax.ranks()"
@@ -51,7 +52,8 @@ def test_it_shares_a_process_with_h5py_and_pytorch(order):
         "with h5py.File('data.h5', 'w') as file: file.update({'train/features': X, 'train/labels': y})",
         "open_file = h5py.File('data.h5')",
         "square = lambda _: torch.ones(300, 300) @ torch.ones(300, 300) is None",
-        "result = cubimax.solve('auc', 'data.h5', model='mlp', max_iterations=5, threads=2, output='run', callback=square)",
+        "options = dict(model='mlp', max_iterations=5, threads=2, output='run', callback=square)",
+        "result = cubimax.solve('auc', 'data.h5', **options)",
         "assert np.array_equal(h5py.File('run/result.h5')['x'], result.x) and open_file['train/labels'][0] == y[0]",
         "onnx.checker.check_model('run/model.onnx')",
     ]
@@ -79,9 +81,11 @@ def test_a_rank_that_ends_between_calls_ends_the_job(failure):
 def test_another_mpi_in_the_process_is_named(first):
     import mpi4py
 
-    if not ctypes.util.find_library("mpich") or mpi4py.__version__ < "4.1":
+    mpich = next(Path("/usr/lib").glob("*/libmpich.so.12"), None)
+    if not mpich or mpi4py.__version__ < "4.1":
         pytest.skip("needs MPICH's library, and an mpi4py that can choose it")
-    environment = os.environ | {"MPI4PY_LIBMPI": ctypes.util.find_library("mpich"), "MPI4PY_MPIABI": "mpich"}
+    Path("libmpi.so.12").symlink_to(mpich)
+    environment = os.environ | {"MPI4PY_LIBMPI": "libmpi.so.12", "LD_LIBRARY_PATH": str(Path.cwd())}
     lines = ["import mpi4py; mpi4py.rc.initialize = False", first, "import cubimax", MPI4PY, SOLVE]
     assert run([sys.executable, script(*lines)], env=environment).stdout == "converged on 1\n"
     message = run([*launcher(2), sys.executable, "script.py"], status=1, env=environment).stderr

@@ -14,8 +14,8 @@ import cubimax
 
 FEATURES, LABELS = table()
 COUNTS = np.round(np.abs(FEATURES) * 20) * (FEATURES > -0.5)  # Every type holds these exactly.
-TYPES = "u1 i1 u2 >i2 i4 u8 i8 f2 f4 >f4 f8 >f8 g O".split()
-SPARSE = "csr csc coo bsr lil dok".split()
+TYPES = ["u1", "i1", "u2", ">i2", "i4", "u8", "i8", "f2", "f4", ">f4", "f8", ">f8", "g", "O"]
+SPARSE = ["csr", "csc", "coo", "bsr", "lil", "dok"]
 
 
 def ranked(data, **options):
@@ -58,7 +58,8 @@ def test_features_in_any_form_give_the_dense_solution(form):
 
 
 @pytest.mark.parametrize(
-    "names", [[False, True], [-1, 1], [2.5, 10.0], ["no", "yes"], [b"a", b"b"], ["2", "10"], np.array(["é", "ü"], object)]
+    "names",
+    [[False, True], [-1, 1], [2.5, 10.0], ["no", "yes"], [b"a", b"b"], ["2", "10"], np.array(["é", "ü"], object)],
 )
 def test_labels_come_back_as_they_were_given(names):
     labels = np.array(names)[LABELS]
@@ -102,7 +103,11 @@ def test_arrays_whole_or_in_parts_give_the_bits_of_a_file(problem):
 
 def test_sparse_parts_with_groups_and_names_join_in_rank_order():
     groups, labels = np.array(["north", "south", "west"])[np.arange(300) // 100], np.array(["no", "yes"])[LABELS]
-    mine = slice(*np.array([0, 30, 50, 300] if cubimax.ranks() == 3 else [0, 30 if cubimax.ranks() == 2 else 300, 300])[cubimax.rank() :][:2])
+    mine = slice(
+        *np.array([0, 30, 50, 300] if cubimax.ranks() == 3 else [0, 30 if cubimax.ranks() == 2 else 300, 300])[
+            cubimax.rank() :
+        ][:2]
+    )
     sparse = scipy.sparse.csr_matrix(COUNTS / 20)
     result = cubimax.solve("dro", (sparse[mine], labels[mine]), groups=groups[mine], sharded=True, penalty=0.1)
     losses = np.logaddexp(0, (1 - 2 * LABELS) * (sparse @ result.x[:5] + result.x[5])).reshape(3, 100).mean(1)
@@ -113,7 +118,9 @@ def test_sparse_parts_with_groups_and_names_join_in_rank_order():
 
 def test_images_with_their_channels_last_are_moved():
     images, labels = learnable_images(60, 0)
-    first, last = (cubimax.solve("adversarial", (own, labels), max_iterations=3) for own in (images, images.transpose(0, 2, 3, 1)))
+    first, last = (
+        cubimax.solve("adversarial", (own, labels), max_iterations=3) for own in (images, images.transpose(0, 2, 3, 1))
+    )
     assert first.x.tobytes() == last.x.tobytes()
 
 
@@ -129,7 +136,8 @@ def test_rows_that_fit_are_read_where_they_are(form):
     values = features.data if form == "csr" else features
     tracemalloc.start()
     # A change that is made during the run shows in its last figures, unless the rows were copied.
-    result = cubimax.solve("auc", (features, np.tile(LABELS, 100)), comm="self", callback=lambda _: values.fill(0) or True)
+    options = {"comm": "self", "final_samples": 30000, "callback": lambda _: values.fill(0) or True}
+    result = cubimax.solve("auc", (features, np.tile(LABELS, 100)), **options)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < values.nbytes / 2
@@ -144,7 +152,9 @@ def test_a_frame_is_matched_by_name_and_its_categories_become_columns(caplog):
     assert result.x[:5] == pytest.approx(best_ranking(features, LABELS, 1e-2), abs=1e-8)
     assert result.test["phi"] == pytest.approx(result.phi)
 
-    new = frame[["site", "deep", "depth"]].assign(site=pd.Categorical(["b", "z"] * 150), note=1).rename(columns=str.title)
+    new = (
+        frame[["site", "deep", "depth"]].assign(site=pd.Categorical(["b", "z"] * 150), note=1).rename(columns=str.title)
+    )
     features[:, 1:4] = [[0, 1, 0], [0, 0, 0]] * 150
     assert pickle.loads(pickle.dumps(result)).scores(new) == pytest.approx(features @ result.x[:5])
     assert "150 values that training lacked" in caplog.text

@@ -87,7 +87,28 @@ def test_a_run_that_diverges_says_so():
 
 
 def test_any_values_give_a_result_or_a_named_error():
-    values = [None, True, -1, 0, 1, 3, 0.5, np.nan, 1e300, 10**30, "", "all", "\0", "\udcff", b"x", [], [1, 2], X, Y, object()]
+    values = [
+        None,
+        True,
+        -1,
+        0,
+        1,
+        3,
+        0.5,
+        np.nan,
+        1e300,
+        10**30,
+        "",
+        "all",
+        "\0",
+        "\udcff",
+        b"x",
+        [],
+        [1, 2],
+        X,
+        Y,
+        object(),
+    ]
     names = sorted(cubimax.options().keys() - {"output", "max_iterations", "threads", "reproducible_blocks"})
     names += ["test", "label", "sharded", "overwrite", "progress"]
     choose, outcomes = random.Random(0).choice, set()

@@ -70,7 +70,9 @@ def test_built_in_models_load_too():
     features, labels = table()
     result = cubimax.solve("dro", (features, labels), model="mlp", hidden=(6,), activation="elu", max_iterations=9)
     module = result.load_into(nn.Sequential(nn.Linear(5, 6), nn.ELU(), nn.Linear(6, 1)))
-    assert module(torch.tensor(features).float()).detach()[:, 0].numpy() == pytest.approx(result.scores(features), abs=1e-4)
+    assert module(torch.tensor(features).float()).detach()[:, 0].numpy() == pytest.approx(
+        result.scores(features), abs=1e-4
+    )
     result = cubimax.solve("auc", (features, labels))
     assert result.load_into(nn.Linear(5, 1)).weight.detach().numpy()[0] == pytest.approx(result.x[:5])
 
@@ -87,7 +89,9 @@ class Recurrent(nn.Module):
 
 def test_from_torch_trains_a_model_that_the_kernels_lack():
     def f(model, shift, rows, labels):
-        return nn.functional.cross_entropy(model(rows + shift), labels, reduction="none") - 5 * shift.square().sum((1, 2, 3))
+        return nn.functional.cross_entropy(model(rows + shift), labels, reduction="none") - 5 * shift.square().sum(
+            (1, 2, 3)
+        )
 
     torch.manual_seed(0)
     module = Recurrent()
@@ -96,7 +100,7 @@ def test_from_torch_trains_a_model_that_the_kernels_lack():
     frozen = module.head.bias.clone()
     problem = cubimax.from_torch(f, module, torch.zeros(2, 17, 20), y_per_sample=True)
     with torch.no_grad():
-        result = cubimax.solve(problem, (IMAGES, CLASSES), max_iterations=25, final_samples=20)
+        result = cubimax.solve(problem, (IMAGES, CLASSES), max_iterations=80, final_samples=20)
     assert np.mean(result.load_into(module)(PIXELS).argmax(1).numpy() == CLASSES) > 0.9
     assert torch.equal(module.head.bias, frozen)
     with pytest.raises(ValueError, match="from_torch"):
