@@ -79,14 +79,22 @@ def export(module: Any, shape: tuple[int, ...]) -> bytes:
 
 
 def stored_tensors(model: bytes) -> Tensors:
-    import onnx
+    import onnx.numpy_helper
 
     return {own.name: onnx.numpy_helper.to_array(own) for own in onnx.load_from_string(model).graph.initializer}
 
 
+def layout_of(model: bytes) -> tuple[list[str], set[tuple[int, ...]]]:
+    """It doesn't depend on the weights, although an exporter merges those that are equal."""
+    import onnx
+
+    graph = onnx.load_from_string(model).graph
+    operations = [node.op_type for node in graph.node if node.op_type != "Identity"]
+    return operations, {tuple(own.dims) for own in graph.initializer}
+
+
 def require_same_layout(model: bytes, kept: Path) -> None:
-    now, then = ({name: own.shape for name, own in stored_tensors(file).items()} for file in (model, kept.read_bytes()))
-    if now != then:
+    if layout_of(model) != layout_of(kept.read_bytes()):
         raise ValueError(f"model has other layers than {kept}, which the run began with. Choose another output.")
 
 

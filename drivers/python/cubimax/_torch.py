@@ -33,10 +33,14 @@ class ModuleShapes(Shapes):
             if id(parameter) in positions
         ]
         super().__init__([parameter.double() for parameter in parameters], self.with_tensors, name)
+        self.replaced = [*parameters, *trained_parameters(module).values()]
+        self.recurrent = [part for part in self.module.modules() if hasattr(part, "_flat_weights_names")]
 
     def with_tensors(self, tensors: Sequence[Any]) -> Any:
         for parameters, name, position in self.places:
             parameters[name] = tensors[position]
+        for part in self.recurrent:
+            part._flat_weights = [getattr(part, name) for name in part._flat_weights_names]
         return self.module
 
 
@@ -66,9 +70,10 @@ class TorchProblem(Definition):
         self.f = f
         self.type = getattr(torch, self.dtype.name)
         self.last: Any = None  # The arguments and the gradient's graph, as most products follow one at the same point
-        for shapes in (self.x, self.y):
-            if isinstance(shapes, ModuleShapes):
-                shapes.module.to(self.type)
+        self.modules = [shapes for shapes in (self.x, self.y) if isinstance(shapes, ModuleShapes)]
+        self.unchecked: list[Any] = []
+        for shapes in self.modules:
+            shapes.module.to(self.type)
         if self.y_per_sample and isinstance(self.y, ModuleShapes):
             raise ValueError("A module as y0 is shared by all samples. Drop y_per_sample, or give tensors.")
 
@@ -83,6 +88,7 @@ class TorchProblem(Definition):
                 from torch.nn.attention import SDPBackend, sdpa_kernel
 
                 stack.enter_context(sdpa_kernel(SDPBackend.MATH))
+            self.unchecked = [own for shapes in self.modules for own in shapes.replaced if own.requires_grad]
             stack.callback(setattr, self, "last", None)
             yield
 
@@ -121,9 +127,18 @@ class TorchProblem(Definition):
         return values
 
     def total(self, batch: Any, x: Any, y: Any) -> Any:
+        import torch
+
         value = self.each(batch, x, y).sum()
         if not value.requires_grad:
             raise ValueError("f's result has no gradient. Compute it from x and y with PyTorch's operations.")
+        if replaced := self.unchecked:
+            self.unchecked = []
+            if any(slope is not None for slope in torch.autograd.grad(value, replaced, None, True, allow_unused=True)):
+                raise ValueError(
+                    "f reaches a module's own parameters, which would stay untrained. Use the x and y that f gets, "
+                    "and let the module hold its parameters as attributes only."
+                )
         return value
 
     def values(self, batch: Any, x: Vector, y: Vector) -> Vector:

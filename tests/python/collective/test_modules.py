@@ -48,6 +48,8 @@ def test_a_module_is_trained_by_the_kernels_and_goes_on_from_a_checkpoint():
     assert_is_trained(cubimax.load("run").load_into(network(8)), result)
 
     other = network(9, width=5)
+    with pytest.raises(ValueError, match="other layers"):
+        cubimax.solve("adversarial", "data.h5", model=other, output="run", resume=True)
     before = copy.deepcopy(other.state_dict())
     with pytest.raises(ValueError, match="not the run's model"):
         result.load_into(other)
@@ -105,3 +107,13 @@ def test_from_torch_trains_a_model_that_the_kernels_lack():
     assert torch.equal(module.head.bias, frozen)
     with pytest.raises(ValueError, match="from_torch"):
         cubimax.solve("adversarial", (IMAGES, CLASSES), model=module.requires_grad_())
+
+
+def test_a_function_that_goes_around_its_x_is_refused():
+    module = nn.Linear(5, 1)
+
+    def f(model, y, rows, labels):
+        return y * ((model(rows) + module(rows))[:, 0] - labels - y / 2)
+
+    with pytest.raises(ValueError, match="would stay untrained"):
+        cubimax.solve(cubimax.from_torch(f, module, 0.0, y_per_sample=True, dtype=torch.float32), table())
