@@ -1,6 +1,8 @@
 """Features and labels in the forms that the library reads."""
 
+import contextlib
 import sys
+import unicodedata
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -91,6 +93,17 @@ def named_labels(array: NDArray[Any], name: str) -> Labels:
             )
         names.append(text.strip())
     return Labels(values, array.dtype, names, list(positions))
+
+
+def require_distinct(labels: Labels, name: str) -> None:
+    """As in a file, texts are one class if they differ only in outer blanks or Unicode's forms, or spell one number."""
+    keys: list[Any] = [unicodedata.normalize("NFC", text) for text in labels.names]
+    with contextlib.suppress(ValueError):
+        keys = [float(text) for text in keys]
+    seen: dict[Any, Any] = {}
+    for key, label in zip(keys, labels.originals, strict=True):
+        if seen.setdefault(key, label) != label:
+            raise ValueError(f"{name} has {seen[key]!r} and {label!r}, which would be one class. Rename one of them.")
 
 
 def labels_of(labels: Any, rows: int, name: str) -> Labels | None:

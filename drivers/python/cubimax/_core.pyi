@@ -49,6 +49,9 @@ class Session:
     def describe(self, request: Request, with_labels: bool, /) -> tuple[list[int], str]:
         """The shape of the files' rows, and the kind of their labels."""
 
+    def first_rows(self, request: Request, count: int, /) -> tuple[list[int], NDArray[float64], NDArray[float64], bool]:
+        """A row's shape, the dense features, the labels, and whether the rows were sparse."""
+
     def evaluate(self, record: Record, request: Request, samples: int | None, /) -> tuple[str, list[str]]:
         """JSON, and the notes on the rows."""
 

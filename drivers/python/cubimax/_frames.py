@@ -45,8 +45,8 @@ def category_name(value: Any) -> str:
     return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value).strip()
 
 
-def field_of(name: Any, column: Any) -> dict[str, Any]:
-    title = name if isinstance(name, str) else ""
+def field_of(title: str, column: Any) -> dict[str, Any]:
+    name = column.name
     if is_numeric(column):
         return {"name": title, "use": "number"}
     if column.dtype.kind != "O":
@@ -58,11 +58,18 @@ def field_of(name: Any, column: Any) -> dict[str, Any]:
     return {"name": title, "use": "category", "categories": categories}
 
 
+def are_positions(names: list[Any]) -> bool:
+    """As in a frame that was made from an array."""
+    return set(names) == set(range(len(names)))
+
+
 def recipe_of(frame: Any, label: Any, groups: Any) -> Recipe:
+    inputs = [name for name in frame.columns if name not in (label, groups)]
+    is_nameless = inputs == list(range(len(inputs)))
     fields = [
         {"name": str(name), "use": "label" if name == label else "dropped"}
         if name is not None and name in (label, groups)
-        else field_of(name, frame.iloc[:, k])
+        else field_of("" if is_nameless else str(name), frame.iloc[:, k])
         for k, name in enumerate(frame.columns)
     ]
     fixed = {"separator": "", "decimal": "", "encoding": "", "same_class": [], "base_is_guessed": False}
@@ -84,9 +91,12 @@ def matched_columns(frame: Any, recipe: Recipe, spare: list[Any], notes: list[st
     inputs = inputs_of(recipe)
     others = [k for k, name in enumerate(frame.columns) if name not in spare]
     names = [field["name"] for field in inputs]
-    if [frame.columns[k] for k in others] != names and all(names) and all(isinstance(n, str) for n in frame.columns):
+    given = [frame.columns[k] for k in others]
+    if are_positions(given) and set(names) != set(map(str, given)):
+        others.sort(key=lambda k: frame.columns[k])
+    elif all(names) and list(map(str, given)) != names:
         known = {field["name"].casefold() for field in recipe["fields"]}
-        if extra := [frame.columns[k] for k in others if frame.columns[k].casefold() not in known]:
+        if extra := [name for name in given if str(name).casefold() not in known]:
             notes.append(f"The columns {extra} are left out, as the training data lacks them.")
         return [column_of(frame, find_column(frame, name), "The training data's columns are needed") for name in names]
     if len(others) != len(inputs):

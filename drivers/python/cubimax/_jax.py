@@ -1,6 +1,8 @@
 """Problems whose derivatives JAX takes."""
 
+import hashlib
 from contextlib import AbstractContextManager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,15 +10,18 @@ from numpy.typing import NDArray
 
 from cubimax._options import Vector
 from cubimax._problem import Definition, FeasibleSet, Function
-from cubimax._shapes import Shapes, is_list_of_numbers
+from cubimax._shapes import Shapes, is_list_of_numbers, take_apart
 
 
 def shapes_of(tree: Any, name: str) -> Shapes:
     import jax
 
-    # JAX would take each number of a list for an array of its own.
-    leaves, outline = jax.tree_util.tree_flatten(tree, is_leaf=is_list_of_numbers)
-    return Shapes(leaves, outline.unflatten, name)
+    # JAX's own walk would sort a dict's keys, and take each number of a list for an array.
+    nodes, build = take_apart(tree)
+    leaves, outline = jax.tree_util.tree_flatten(
+        nodes, is_leaf=lambda node: node is not nodes and is_list_of_numbers(node)
+    )
+    return Shapes(leaves, lambda given: build(outline.unflatten(given)), name)
 
 
 def flat(array: Any) -> Vector:
@@ -27,13 +32,20 @@ class JaxProblem(Definition):
     units_first = False
 
     def __init__(self, f: Function, *arguments: Any) -> None:
-        import jax
-
         super().__init__(f, *arguments)
         self.f = f
-        self.compiled_values = jax.jit(self.each)
-        self.compiled_gradient = jax.jit(self.differentiate, static_argnums=3)
-        self.compiled_product = jax.jit(self.multiply, static_argnums=5)
+        self.program = b""
+
+    def begin(self, batch: Any, x: Vector, y: Vector) -> None:
+        """What f reads from outside is compiled into it, and may have changed since the last solve."""
+        import jax
+
+        program = hashlib.sha256(jax.jit(partial(self.each)).lower(batch, x, y).as_text().encode()).digest()
+        if program != self.program:
+            self.program = program
+            self.compiled_values = jax.jit(partial(self.each))  # A new function, of which JAX has kept nothing
+            self.compiled_gradient = jax.jit(partial(self.differentiate), static_argnums=3)
+            self.compiled_product = jax.jit(partial(self.multiply), static_argnums=5)
 
     def context(self) -> AbstractContextManager[Any]:
         import jax

@@ -3,6 +3,7 @@
 import contextlib
 import copy
 import io
+import logging
 import sys
 import tempfile
 import warnings
@@ -51,6 +52,19 @@ def fitting_input(module: Any, shape: tuple[int, ...], values: NDArray[Any]) -> 
     raise ValueError(f"The module must turn rows of shape {shape} into a row of scores each. {failures[0]}")
 
 
+@contextlib.contextmanager
+def quiet_exporter() -> Iterator[None]:
+    logger = logging.getLogger("torch.onnx")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()):
+            warnings.simplefilter("ignore")
+            yield
+    finally:
+        logger.setLevel(level)
+
+
 def export(module: Any, shape: tuple[int, ...]) -> bytes:
     """Keeps every parameter apart, and under its own name."""
     import torch
@@ -61,8 +75,7 @@ def export(module: Any, shape: tuple[int, ...]) -> bytes:
         )
     own = copy.deepcopy(module).cpu().float().eval()
     samples = fitting_input(own, shape, np.random.default_rng(0).random((2, *shape)))
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()):
-        warnings.simplefilter("ignore")
+    with tempfile.TemporaryDirectory() as folder, quiet_exporter():
         path = str(Path(folder, "module.onnx"))
         try:
             if torch.__version__ >= "2.9":
@@ -111,6 +124,18 @@ def load_by_name(module: Any, named: Tensors) -> None:
         if name not in named:
             raise ValueError(f"the run has no tensor {name!r}")
         assign(parameter, named[name])
+
+
+def load_named(module: Any, named: Any) -> None:
+    """For the x of a problem in Python, which need not have all of the module's parameters."""
+    own = dict(module.named_parameters())
+    if not isinstance(named, dict):
+        raise TypeError("load_into() needs an x0 that is a module, or a dict of its parameters.")
+    for name, values in named.items():
+        if name not in own or tuple(own[name].shape) != np.shape(values):
+            raise ValueError(f"The module has no parameter {name!r} of shape {np.shape(values)}, and stays as it was.")
+    for name, values in named.items():
+        assign(own[name], values)
 
 
 def layers_in_use(module: Any, samples: Any) -> list[Any]:

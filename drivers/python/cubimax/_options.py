@@ -78,7 +78,8 @@ def scalar_text(name: str, value: object) -> str:
     if isinstance(value, numbers.Real):
         number = float(value)
         return str(int(number)) if number.is_integer() and abs(number) < 2**53 else repr(number)
-    raise TypeError(f"{name} can't be of type {type(value).__name__}. Give a number, a text or a list of numbers.")
+    wanted = "a name, a path or an instance of torch.nn.Module" if name == "model" else "a number, a text or a list"
+    raise TypeError(f"{name} can't be of type {type(value).__name__}. Give {wanted}.")
 
 
 def setting_value(name: str, value: Any) -> str | Vector:

@@ -114,11 +114,9 @@ class Definition(ABC):
         """The length that it wants so many rows to be filled up to. No batch has over `most`, a power of 2."""
         return rows
 
-    def weights(self, x: Vector) -> Any:
-        return self.x.tree(x)
-
-    def load_into(self, x: Vector, module: Any) -> None:  # noqa: ARG002
-        raise TypeError("load_into() is for a run with model=, or for from_torch() with a module as x0.")
+    def begin(self, batch: Any, x: Vector, y: Vector) -> None:
+        """The first call in each context, at the start. It raises if f is plainly unfit."""
+        self.values(batch, x, y)
 
     @abstractmethod
     def batch(self, features: Any, labels: NDArray[Any] | None, rows: int) -> Any:

@@ -47,7 +47,9 @@ class Watcher:
             warnings.simplefilter("ignore")  # Without ipywidgets it has a plainer bar.
             from tqdm.auto import tqdm
         layout = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining} {desc}" if has_end else "{elapsed} {desc}"
-        self.bar = tqdm(total=1.0 if has_end else None, bar_format=layout, leave=False, miniters=0, delay=0.2)
+        self.bar = tqdm(
+            total=1.0 if has_end else None, bar_format=layout, leave=False, miniters=0, smoothing=0, delay=0.2
+        )
 
     def show(self, text: str, spent: float | None = None) -> None:
         if self.bar is not None:

@@ -11,6 +11,11 @@ from cubimax._options import Vector
 Fields: TypeAlias = dict[str, Any]
 
 
+def option_in(config: str, name: str) -> str:
+    found = re.search(rf"^{name} *= *(.*)$", config, re.MULTILINE)
+    return found[1].strip('"') if found else ""
+
+
 @dataclass
 class Record:
     """The texts are those of the run's files, whether it has a folder or not."""
@@ -36,5 +41,4 @@ class Record:
         return dict(json.loads(self.schema))
 
     def option(self, name: str) -> str:
-        found = re.search(rf"^{name} *= *(.*)$", self.config, re.MULTILINE)
-        return found[1].strip('"') if found else ""
+        return option_in(self.config, name)

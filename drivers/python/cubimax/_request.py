@@ -21,21 +21,22 @@ class Request:
     is_own: bool = False  # The source's rows are those that the run was trained on.
 
 
-def describe_files(ranks: Ranks, request: Request, with_labels: bool) -> tuple[list[int], str]:
-    reading = [setting for setting in request.settings if setting[0].replace("-", "_") in READING]
-    return ranks.core.describe(Request(request.source, reading), with_labels)
+def only_reading(request: Request) -> Request:
+    wanted = READING | {"config"}
+    reading = [setting for setting in request.settings if setting[0].replace("-", "_") in wanted]
+    return Request(request.source, reading, request.driver)
 
 
 def sample_shape(ranks: Ranks, request: Request) -> tuple[int, ...]:
     """Collective."""
     splits = request.source.splits
-    return splits[0].shape if splits else tuple(describe_files(ranks, request, False)[0])
+    return splits[0].shape if splits else tuple(ranks.core.describe(only_reading(request), False)[0])
 
 
 def label_kind(ranks: Ranks, request: Request) -> str:
     """What a problem in Python gets as its labels. Collective."""
     if not request.source.splits:
-        return describe_files(ranks, request, True)[1]
+        return ranks.core.describe(only_reading(request), True)[1]
     labels = request.source.splits[0].labels
     own = (
         "none"

@@ -19,14 +19,14 @@ from numpy.typing import NDArray
 
 from cubimax import _modules as modules
 from cubimax._arrays import Labels
-from cubimax._driver import Driver
 from cubimax._errors import tell, translated
+from cubimax._examination import add_driver
 from cubimax._library import core
 from cubimax._options import ADVERSARY, READING, Vector, amount, count, scalar_text, settings_of
 from cubimax._problem import Definition, Problem, definition_of
-from cubimax._ranks import session
+from cubimax._ranks import Ranks, session
 from cubimax._record import Record
-from cubimax._request import Request, label_kind
+from cubimax._request import Request
 from cubimax._source import Source, source_of
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -40,6 +40,13 @@ class Certificate(dict[str, Any]):
             return self[name]
         except KeyError:
             raise AttributeError(name) from None
+
+
+class Page(str):
+    """HTML, which a notebook shows in a frame, as it has a style of its own."""
+
+    def _repr_html_(self) -> str:
+        return f'<iframe srcdoc="{html.escape(self)}" style="width: 100%; height: 40em; border: 0"></iframe>'
 
 
 def figures_of(text: str) -> dict[str, Any]:
@@ -68,8 +75,8 @@ class Result:
 
     Attributes:
         status: "converged", "stopped", "budget" or "interrupted".
-        x: The solution. It is flat, unless a problem in Python has one array as its x0.
-        y: The shared y at x, or None if each sample has its own.
+        x: The solution. For a problem in Python it has the form of x0, with a dict of arrays in place of a module.
+        y: The shared y at x, likewise, or None if each sample has its own.
         phi, gradient_norm: Φ and ‖∇Φ‖ at x. They are NaN if the run was interrupted.
         iterations, seconds: Of the solve, without loading and evaluation.
         test: The figures on the test rows, if there are any.
@@ -95,15 +102,15 @@ class Result:
         self.test: dict[str, float] = self.summary["test"]
         self.folder = Path(record.folder) if record.folder else None
         self.classes = classes_of(record.facts["classes"], self._source.splits[0].labels if self._source else None)
-        self.x: Vector = record.x
-        self.y: Vector | None = record.y if record.y.size else None
+        self._has_form = problem is not None
+        self.x: Any = record.x
+        self.y: Any = record.y if record.y.size else None
         if problem is not None:
             if problem.x.start.size != record.x.size or (self.y is not None and problem.y.start.size != self.y.size):
                 raise ValueError(
                     f"{record.name} has x of {record.x.size} entries, and the problem {problem.outline()}."
                 )
-            self.x = problem.x.parts(record.x)[0] if len(problem.x.shapes) == 1 else self.x
-            self.y = problem.y.parts(record.y)[0] if len(problem.y.shapes) == 1 and record.y.size else self.y
+            self.x, self.y = problem.x.arrays(record.x), problem.y.arrays(record.y) if record.y.size else None
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_source": None, "_problem": None, "_comm": None}
@@ -116,8 +123,7 @@ class Result:
         return f"<cubimax.Result: {self.status} after {self.iterations} iterations and {self.seconds:.3g} s; {listed}>"
 
     def _repr_html_(self) -> str:
-        page = html.escape(self.report())  # In a frame, as the page has a style of its own.
-        return f'<iframe srcdoc="{page}" style="width: 100%; height: 40em; border: 0"></iframe>'
+        return self.report()._repr_html_()
 
     @cached_property
     def trace(self) -> NDArray[np.void]:
@@ -131,17 +137,19 @@ class Result:
     def weights(self) -> Any:
         """The model's arrays under PyTorch's names. For a problem in Python, x in the form of its x0."""
         x = self._record.x
-        if self._problem is not None:
-            return self._problem.weights(x)
+        if self._is_in_python():
+            if not self._has_form:
+                raise ValueError(f"Only the problem knows the form of x in {self._record.name}. Give load() problem=.")
+            return self.x
         return {name: x[at : at + math.prod(shape)].reshape(shape) for name, shape, at in self._record.tensors}
 
-    def report(self) -> str:
+    def report(self) -> Page:
         """The page of `cubimax report`, as HTML."""
         record = self._record
         with translated(), tempfile.TemporaryDirectory() as scratch:
             with contextlib.suppress(OSError):
                 if self.folder is not None and (self.folder / "summary.json").read_text() == record.summary:
-                    return core.report(record.folder)
+                    return Page(core.report(record.folder))
             folder = Path(scratch, "result")
             folder.mkdir()
             for name, text in (
@@ -150,7 +158,7 @@ class Result:
                 ("trace.csv", record.trace),
             ):
                 (folder / name).write_text(text, "utf-8", "surrogateescape")
-            return core.report(str(folder))
+            return Page(core.report(str(folder)))
 
     def evaluate(
         self, data: Any = None, *, split: str | None = None, final_samples: int | None = None, **options: Any
@@ -205,7 +213,7 @@ class Result:
         if not modules.is_module(module):
             raise TypeError(f"load_into() takes a torch.nn.Module, and not {type(module).__name__}.")
         if self._is_in_python():
-            self._definition().load_into(self._record.x, module)
+            modules.load_named(module, self.weights)
             return module.eval()
         facts = self._record.facts
         sizes = np.array([own["typical"] or 1 for own in facts["magnitudes"]] or [1])
@@ -222,7 +230,7 @@ class Result:
 
     def _definition(self) -> Definition:
         if self._problem is None:
-            raise ValueError(f"{self._record.name} is of a problem in Python. Give it to load(), as problem=.")
+            raise ValueError(f"{self._record.name} lacks its problem in Python. Give it to load(), as problem=.")
         return self._problem
 
     def _request(self, data: Any, options: dict[str, Any], function: str, more: Collection[str]) -> Request:
@@ -250,11 +258,8 @@ class Result:
                 request.split = split or ""
                 problem = self._definition() if self._is_in_python() else None
             if problem is not None:
-                own = data is None and self._source is None
-                known = Request(Source(self._record.option("data")), self._reading()) if own else request
-                kind = "classes" if self._record.facts["classes"] else label_kind(ranks, known)
-                request.driver = Driver(problem, kind)
                 stack.enter_context(problem.context())
+                self._add_driver(ranks, request, problem, data is None)
             with ranks.stoppable():
                 text, notes = ask(ranks.core, request)
             if ranks.core.signal == signal.SIGINT:
@@ -263,10 +268,16 @@ class Result:
                 tell(([] if request.is_own else request.source.notes) + notes)
             return text
 
-    def _reading(self) -> list[Any]:
-        """The run's own options on reading its files."""
-        given = {name: self._record.option(name.replace("_", "-")) or None for name in READING}
-        return settings_of(given, READING, "load")
+    def _add_driver(self, ranks: Ranks, request: Request, problem: Definition, is_own: bool) -> None:
+        record, rows = self._record, request
+        if is_own and self._source is None:
+            reading = {name: record.option(name.replace("_", "-")) or None for name in READING}
+            rows = Request(Source(record.option("data")), settings_of(reading, READING, "load"))
+        elif is_own:
+            rows = Request(request.source, settings_of({"feature_scale": record.facts["scale"]}, READING, "load"))
+        labels = "classes" if record.facts["classes"] else ""
+        add_driver(ranks, rows, problem, labels, record.option("signature") if is_own else "")
+        request.driver = rows.driver
 
     def _predict(
         self, data: Any, split: str | None, options: dict[str, Any], is_quiet: bool = False

@@ -23,6 +23,7 @@ def take_apart(tree: Any) -> tuple[list[Any], Callable[[Sequence[Any]], Any]]:
     leaves: list[Any] = []
 
     def outline(node: Any) -> Callable[[Iterator[Any]], Any]:
+        node = list(node) if isinstance(node, Iterator) else node
         if isinstance(node, Mapping):
             named = {name: outline(part) for name, part in node.items()}
             return lambda given: {name: make(given) for name, make in named.items()}
@@ -63,6 +64,10 @@ class Shapes:
 
     def tree(self, vector: Any, lead: tuple[int, ...] = ()) -> Any:
         return self.build(self.parts(vector, lead))
+
+    def arrays(self, vector: Vector) -> Any:
+        """For a result."""
+        return self.tree(vector)
 
     def count_matrices(self) -> int:
         return sum(len(shape) > 1 for shape in self.shapes)

@@ -2,31 +2,43 @@
 
 import os
 import signal
-from contextlib import AbstractContextManager, closing, nullcontext
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from cubimax import _modules as modules
-from cubimax._driver import Driver
 from cubimax._errors import tell
+from cubimax._examination import add_driver
 from cubimax._options import OF_SOLVE, READING, flag, settings_of
 from cubimax._problem import Definition, Problem, definition_of
 from cubimax._progress import Callback, Watcher
 from cubimax._ranks import Ranks, session
-from cubimax._record import Record
-from cubimax._request import Request, label_kind, require_alike, sample_shape
+from cubimax._record import Record, option_in
+from cubimax._request import Request, require_alike, sample_shape
 from cubimax._result import Result
 from cubimax._source import source_of
 
 
-def add_problem(ranks: Ranks, request: Request, problem: Definition | None) -> AbstractContextManager[Any]:
-    """Returns the context for its calls. Collective."""
+@contextmanager
+def with_problem(
+    ranks: Ranks, request: Request, problem: Definition | None, earlier: Path | None = None
+) -> Iterator[None]:
+    """`earlier` is the folder of a run that goes on. Collective."""
     if problem is None:
-        return nullcontext()
-    request.driver = Driver(problem, label_kind(ranks, request))
-    if not problem.y_per_sample and problem.y.start.any():
-        request.settings.insert(0, ("y0", problem.y.start))
-    return problem.context()
+        yield
+        return
+    config = ""
+    if earlier is not None and (earlier / "checkpoint.h5").exists():
+        with suppress(OSError):
+            config = (earlier / "config.ini").read_text(errors="replace")
+    with problem.context():
+        add_driver(ranks, request, problem, signature=option_in(config, "signature"))
+        if option_in(config, "signature"):  # Another processor rounds it otherwise.
+            request.settings.append(("signature", option_in(config, "signature")))
+        if not problem.y_per_sample and problem.y.start.any():
+            request.settings.insert(0, ("y0", problem.y.start))
+        yield
 
 
 def add_module(ranks: Ranks, request: Request, module: Any, kept: Path | None) -> None:
@@ -102,12 +114,16 @@ def solve(
             watcher = Watcher(callback, progress)
         require_alike(ranks, request, definition)
         given = dict(request.settings)
+        earlier = Path(str(given["output"])) if given.get("resume") == "true" and "output" in given else None
         if module is not None:
-            goes_on = given.get("resume") == "true" and "output" in given
-            add_module(ranks, request, module, Path(options["output"], "start.onnx") if goes_on else None)
+            add_module(ranks, request, module, earlier and earlier / "start.onnx")
         if ranks.core.rank == 0:
             tell(source.notes)
-        with add_problem(ranks, request, definition), closing(watcher), ranks.stoppable("output" in given) as takes:
+        with (
+            with_problem(ranks, request, definition, earlier),
+            closing(watcher),
+            ranks.stoppable("output" in given) as takes,
+        ):
             watcher.takes_signals = takes
             record = Record(**ranks.core.solve(request, watcher))
         result = Result(record, definition, source)
@@ -130,5 +146,5 @@ def check_derivatives(problem: Problem | Definition, data: Any, **options: Any) 
         raise TypeError("data is None. Give a path, an array, (features, labels) or a frame.")
     source = source_of(data, options, None)
     request = Request(source, settings_of(options, {*READING, "x0", "seed"}, "check_derivatives"))
-    with session("self") as ranks, add_problem(ranks, request, definition):
+    with session("self") as ranks, with_problem(ranks, request, definition):
         return ranks.core.check(request)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from cubimax import _frames as frames
-from cubimax._arrays import Rows, labels_of, rows_of
+from cubimax._arrays import Rows, labels_of, require_distinct, rows_of
 from cubimax._options import READING, flag, scalar_text
 
 
@@ -57,6 +57,8 @@ class Reader:
         rows = rows_of(features, split, name if labels is None else f"{name}'s array of features")
         if self.wants_labels is not False:
             rows.labels = labels_of(labels, len(rows), f"{name}'s array of labels")
+        if rows.labels is not None:
+            require_distinct(rows.labels, name)
         rows.groups = labels_of(groups, len(rows), "groups" if name == "data" else "test_groups")
         self.source.splits.append(rows)
 
@@ -88,7 +90,7 @@ def source_of(
     own = {name: options.pop(name, None) for name in ("test", "label", "sharded")}
     if data is None or is_path(data):
         for name in (name for name, value in own.items() if value is not None and value is not False):
-            raise TypeError(f"{name}= is for data in memory. A file has its own test rows and labels.")
+            raise TypeError(f"{name}= is for data in memory. Read a table with pandas, or run `cubimax import` on it.")
         paths = [] if data is None else data if isinstance(data, list | tuple) else [data]
         texts = [scalar_text("data", path) for path in paths]
         if not all(texts):

@@ -1,8 +1,9 @@
 """Problems whose derivatives PyTorch takes."""
 
 import copy
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+import re
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 
 from cubimax._modules import is_module
 from cubimax._options import Vector, packed
-from cubimax._problem import Definition, FeasibleSet, Function, require_shape
+from cubimax._problem import Definition, FeasibleSet, Function
 from cubimax._shapes import Shapes, take_apart
 
 
@@ -35,6 +36,9 @@ class ModuleShapes(Shapes):
         super().__init__([parameter.double() for parameter in parameters], self.with_tensors, name)
         self.replaced = [*parameters, *trained_parameters(module).values()]
         self.recurrent = [part for part in self.module.modules() if hasattr(part, "_flat_weights_names")]
+
+    def arrays(self, vector: Vector) -> Any:
+        return dict(zip(self.names, self.parts(vector), strict=True))
 
     def with_tensors(self, tensors: Sequence[Any]) -> Any:
         for parameters, name, position in self.places:
@@ -62,6 +66,27 @@ def slopes(output: Any, inputs: list[Any], again: bool) -> list[Any]:
     return [torch.zeros_like(given) if slope is None else slope for slope, given in zip(found, inputs, strict=True)]
 
 
+def casting_to(kind: Any) -> Callable[[], Any]:
+    """For an f with tensors or modules of its own in another type, which PyTorch's products would refuse."""
+    import torch
+
+    def cast(value: Any) -> Any:
+        if type(value) in (list, tuple):
+            return type(value)(map(cast, value))
+        return value.to(kind) if isinstance(value, torch.Tensor) and value.is_floating_point() else value
+
+    class Casting(torch.overrides.TorchFunctionMode):
+        def __torch_function__(self, function: Any, _types: Any, given: Any = (), named: Any = None) -> Any:
+            name = getattr(function, "__name__", "")
+            if re.fullmatch(
+                "__(i[a-z]+|setitem|get|set)__|.*[^_]_", name
+            ):  # It changes or describes the tensor itself.
+                return function(*given, **(named or {}))
+            return function(*cast(given), **{key: cast(value) for key, value in (named or {}).items()})
+
+    return Casting
+
+
 class TorchProblem(Definition):
     def __init__(self, f: Function, *arguments: Any) -> None:
         import torch
@@ -71,7 +96,7 @@ class TorchProblem(Definition):
         self.type = getattr(torch, self.dtype.name)
         self.last: Any = None  # The arguments and the gradient's graph, as most products follow one at the same point
         self.modules = [shapes for shapes in (self.x, self.y) if isinstance(shapes, ModuleShapes)]
-        self.unchecked: list[Any] = []
+        self.casting: Callable[[], Any] = nullcontext
         for shapes in self.modules:
             shapes.module.to(self.type)
         if self.y_per_sample and isinstance(self.y, ModuleShapes):
@@ -88,25 +113,30 @@ class TorchProblem(Definition):
                 from torch.nn.attention import SDPBackend, sdpa_kernel
 
                 stack.enter_context(sdpa_kernel(SDPBackend.MATH))
-            self.unchecked = [own for shapes in self.modules for own in shapes.replaced if own.requires_grad]
             stack.callback(setattr, self, "last", None)
             yield
 
-    def weights(self, x: Vector) -> Any:
-        if isinstance(self.x, ModuleShapes):
-            return dict(zip(self.x.names, self.x.parts(x), strict=True))
-        return super().weights(x)
-
-    def load_into(self, x: Vector, module: Any) -> None:
+    def begin(self, batch: Any, x: Vector, y: Vector) -> None:
         import torch
 
-        if not isinstance(self.x, ModuleShapes):
-            return super().load_into(x, module)
-        own, trained = dict(module.named_parameters()), self.weights(x)
-        for name, values in trained.items():
-            require_shape(own[name].shape if name in own else None, values.shape, f"The module's parameter {name!r}")
-        module.load_state_dict({name: torch.tensor(values) for name, values in trained.items()}, strict=False)
-        return None
+        point = [self.tensor(x, True), self.tensor(y, True)]
+        self.casting = nullcontext
+        try:
+            value = self.total(batch, *point)
+        except RuntimeError as error:
+            if not re.search("[Dd]ouble|dtype", str(error)):
+                raise
+            self.casting = casting_to(self.type)
+            value = self.total(batch, *point)
+        replaced = [own for shapes in self.modules for own in shapes.replaced if own.requires_grad]
+        found = torch.autograd.grad(value, point + replaced, allow_unused=True)
+        if any(slope is not None for slope in found[2:]):
+            raise ValueError(
+                "f reaches a module's own parameters, which would stay untrained. Use the x and y that f gets, and let "
+                "the module hold its parameters as attributes only."
+            )
+        for name in (name for name, slope in zip("xy", found, strict=False) if slope is None):
+            raise ValueError(f"f has no gradient in {name}. Use the {name} that it gets, with PyTorch's operations.")
 
     def batch(self, features: Any, labels: NDArray[Any] | None, rows: int) -> Any:
         import torch
@@ -122,23 +152,16 @@ class TorchProblem(Definition):
         features, labels, rows = batch
         # The batch is kept, and f may change its arguments.
         own = features.clone(), None if labels is None else labels.clone()
-        values = self.f(self.x.tree(x), self.y.tree(y, self.lead(rows)), *own)
+        point = self.x.tree(x), self.y.tree(y, self.lead(rows))
+        with self.casting():
+            values = self.f(*point, *own)
         self.require_values(values if hasattr(values, "detach") else None, rows)
         return values
 
     def total(self, batch: Any, x: Any, y: Any) -> Any:
-        import torch
-
         value = self.each(batch, x, y).sum()
         if not value.requires_grad:
             raise ValueError("f's result has no gradient. Compute it from x and y with PyTorch's operations.")
-        if replaced := self.unchecked:
-            self.unchecked = []
-            if any(slope is not None for slope in torch.autograd.grad(value, replaced, None, True, allow_unused=True)):
-                raise ValueError(
-                    "f reaches a module's own parameters, which would stay untrained. Use the x and y that f gets, "
-                    "and let the module hold its parameters as attributes only."
-                )
         return value
 
     def values(self, batch: Any, x: Vector, y: Vector) -> Vector:

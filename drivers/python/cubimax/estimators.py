@@ -22,6 +22,7 @@ from cubimax._solve import solve
 __all__ = ["AUCClassifier", "AdversarialClassifier", "DROClassifier", "DRORegressor"]
 
 Fitted = TypeVar("Fitted", bound="Estimator")
+LEAST_ROWS_DRAWN = 400_000  # By a network without a budget. On a small table, 20 epochs would be 20 steps.
 CHECKS = {"accept_sparse": "csr", "dtype": [np.float64, np.float32]}
 
 
@@ -29,7 +30,6 @@ class Estimator(BaseEstimator):
     """Its parameters are options of `solve`, and None leaves one at its default. `options` holds any others."""
 
     problem: ClassVar[str]
-    fixed: ClassVar[dict[str, Any]] = {}
     random_state: Any
     options: dict[str, Any] | None
 
@@ -38,7 +38,7 @@ class Estimator(BaseEstimator):
         tags.input_tags.sparse = True
         return tags
 
-    def _solve(self: Fitted, features: Any, labels: NDArray[Any], groups: Any = None) -> Fitted:
+    def _solve(self: Fitted, features: Any, labels: NDArray[Any], groups: Any = None, **fixed: Any) -> Fitted:
         own = {name: value for name, value in self.get_params(deep=False).items() if value is not None}
         own.pop("random_state", None)
         more = own.pop("options", {})
@@ -46,7 +46,10 @@ class Estimator(BaseEstimator):
             own["seed"] = self.random_state
         else:
             own["seed"] = check_random_state(self.random_state).randint(2**31)
-        options = {"comm": "self", "progress": False, "groups": groups} | own | self.fixed | more
+        is_network = self.problem == "adversarial" or own["model"] != "linear"
+        if is_network and not (own | more).keys() & {"max_epochs", "max_iterations", "max_seconds"}:
+            own["max_epochs"] = max(20, min(2000, LEAST_ROWS_DRAWN // len(labels)))
+        options = {"comm": "self", "progress": False, "groups": groups} | fixed | own | more
         result = solve(self.problem, (features, labels), **options)
         if result._has_seen_ctrl_c:
             raise KeyboardInterrupt  # A search over many fits must end too.
@@ -163,7 +166,7 @@ class Reweighted(Estimator):
         self,
         *,
         divergence: str = "kl",
-        penalty: float = 1.0,
+        penalty: float | None = None,
         cap: float | None = None,
         model: Any = "linear",
         hidden: tuple[int, ...] | None = None,
@@ -190,17 +193,15 @@ class DROClassifier(LogisticClassifier, Reweighted):
 
 
 class DRORegressor(RegressorMixin, Reweighted):
-    """Least squares against an adversary who reweights the rows. The `penalty` has the unit of the squared loss.
+    """Least squares against an adversary who reweights the rows. The `penalty` is by default the labels' variance.
 
     After `fit`, `result_` is the `cubimax.Result`.
     """
 
-    fixed: ClassVar[dict[str, Any]] = {"loss": "squared"}
-
     def fit(self, X: Any, y: Any, groups: Any = None) -> DRORegressor:
         """With `groups`, the adversary reweights those in place of the rows."""
         features, labels = validate_data(self, X, y, y_numeric=True, **CHECKS)
-        return self._solve(features, labels.astype(float), groups)
+        return self._solve(features, labels.astype(float), groups, loss="squared", penalty=np.var(labels) or 1.0)
 
     def predict(self, X: Any) -> NDArray[np.float64]:
         return self._scores(X)

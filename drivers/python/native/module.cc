@@ -120,6 +120,7 @@ void define(nb::module_& module) {
       .def("solve", &Session::solve)
       .def("check", &Session::check)
       .def("describe", &Session::describe)
+      .def("first_rows", &Session::first_rows)
       .def("evaluate", &Session::evaluate)
       .def("certify", &Session::certify)
       .def("predict", &Session::predict);

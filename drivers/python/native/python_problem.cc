@@ -47,6 +47,7 @@ PythonProblem::PythonProblem(nb::handle driver, Interpreter& interpreter)
       interpreter_(interpreter),
       traits_{.name = text_of(driver.attr("name")),
               .y_per_sample = nb::cast<bool>(driver.attr("y_per_sample"))},
+      signature_(text_of(driver.attr("signature"))),
       x0_(view_of<double>(driver.attr("x0"))),
       y0_(view_of<double>(driver.attr("y0"))),
       feasible_set_(feasible_set_of(driver.attr("bounds"))),

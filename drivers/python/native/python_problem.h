@@ -12,6 +12,9 @@ class PythonProblem final : public BatchedProblem {
   PythonProblem(nb::handle driver, Interpreter& interpreter);
 
   Traits traits() const override { return traits_; }
+  std::vector<Parameter> parameters() override {
+    return {{"signature", &signature_, "Values of f, by which a later call knows it"}};
+  }
   Dimensions dimensions(const DataInfo& data) override;
   FeasibleSet feasible_set() override { return feasible_set_; }
   Layout layout() override { return layout_; }
@@ -51,6 +54,7 @@ class PythonProblem final : public BatchedProblem {
   nb::handle driver_;
   Interpreter& interpreter_;
   Traits traits_;
+  std::string signature_;
   std::span<const double> x0_;
   std::span<const double> y0_;
   FeasibleSet feasible_set_;

@@ -10,6 +10,7 @@
 #include "parallel/mpi_library.h"
 #include "problems/catalog.h"
 #include "problems/modelled.h"
+#include "problems/user/parameters.h"
 #include "run/assess.h"
 #include "run/prediction.h"
 #include "watcher.h"
@@ -56,6 +57,10 @@ struct Session::Request {
   /// Collective.
   Job job(Communicator& ranks) {
     Job job{.catalog = *catalog, .settings = settings, .needs_output = false};
+    if (problem) {
+      const std::vector<Setting> own = parameter_settings(*problem);
+      job.settings.insert(job.settings.begin(), own.begin(), own.end());
+    }
     if (!lent.splits.empty()) job.data = &memory.emplace(ranks, std::move(lent));
     if (!path.empty()) job.settings.push_back({"data", path});
     return job;
@@ -187,6 +192,29 @@ nb::tuple Session::describe(nb::handle request, bool with_labels) {
     if (with_labels) kind = kind_of_labels(file);
   });
   return nb::make_tuple(shape, kind);
+}
+
+nb::tuple Session::first_rows(nb::handle request, Index count) {
+  Request own(*this, request);
+  SplitInfo split;
+  std::vector<double> features;
+  std::vector<double> labels;
+  work(own.interpreter, [&] {
+    const OpenData open(ranks(), own.job(ranks()));
+    Selection first = open.train;
+    first.part = {};
+    first.rows = std::min(count, (split = open.data->split("train")).rows);
+    const Shard shard = open.data->read(first, std::numeric_limits<Index>::max(), 0);
+    features.resize(shard.rows.size() * shard.sample_size());
+    for (Index row = shard.rows.begin; row < shard.rows.end; ++row) {
+      shard.copy_row(row, &features[(row - shard.rows.begin) * shard.sample_size()]);
+      labels.push_back(shard.held.label_value(row));
+    }
+    features = ranks().gather(features);
+    labels = ranks().gather(labels);
+  });
+  return nb::make_tuple(split.sample_shape, NewArray(features).array, NewArray(labels).array,
+                        split.nonzeros.has_value());
 }
 
 nb::list Session::with_run(nb::handle record, nb::handle request, bool reads_labels,

@@ -27,6 +27,7 @@ class Session {
   nb::dict solve(nb::handle request, nb::handle watcher);
   nb::list check(nb::handle request);
   nb::tuple describe(nb::handle request, bool with_labels);
+  nb::tuple first_rows(nb::handle request, Index count);
   nb::tuple evaluate(nb::handle record, nb::handle request, std::optional<Index> samples);
   nb::tuple certify(nb::handle record, nb::handle request, std::optional<Index> samples,
                     std::optional<double> tolerance, std::optional<Index> steps,

@@ -42,10 +42,13 @@ void PythonWatcher::begin(const RunOptions& options, const RunSetup& setup) {
 }
 
 void PythonWatcher::progress(const std::string& stage, double share) {
-  if (is_due()) tell([&] { watcher_.attr("show_stage")(python_text(stage), share); });
+  constexpr double kLongSeconds = 1;
+  if (since_iteration_.seconds() > kLongSeconds && is_due())
+    tell([&] { watcher_.attr("show_stage")(python_text(stage), share); });
 }
 
 void PythonWatcher::notify(const IterationRecord& record, const Vector& x) {
+  since_iteration_ = {};
   if (!trace_.empty()) {
     append_trace_row(record, trace_);
     trace_ += '\n';

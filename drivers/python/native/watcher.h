@@ -31,6 +31,7 @@ class PythonWatcher final : public RunObserver {
   bool stops_ = false;
   std::string trace_;
   Stopwatch since_shown_;
+  Stopwatch since_iteration_;
 };
 
 }  // namespace cubimax::python

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from samples import best_ranking, table
+from sklearn.datasets import load_diabetes, load_iris
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import GridSearchCV
@@ -47,3 +48,12 @@ def test_a_search_over_a_pipeline_runs_in_other_processes(estimator):
     )
     assert roc_auc_score(labels, search.decision_function(X)) > 0.75
     assert np.ptp(search.cv_results_["mean_test_score"]) > 0
+
+
+def test_the_defaults_suit_small_tables_in_any_unit():
+    features, labels = load_iris(return_X_y=True)
+    assert AdversarialClassifier(penalty=20).fit(features, labels).score(features, labels) > 0.93
+    features, labels = load_diabetes(return_X_y=True)
+    assert DRORegressor().fit(features, labels).score(features, labels) > 0.95 * Ridge(0).fit(features, labels).score(
+        features, labels
+    )

@@ -164,6 +164,13 @@ def test_a_frame_is_matched_by_name_and_its_categories_become_columns(caplog):
     assert ranked(frame.rename(columns={"sick": "target"})).x.tobytes() == result.x.tobytes()
 
 
+@pytest.mark.parametrize("names", [range(5), range(2019, 2024)])
+def test_columns_that_are_named_by_numbers_are_matched_too(names):
+    frame = pd.DataFrame(FEATURES, columns=names)
+    result = ranked((frame, LABELS))
+    assert result.scores(frame.iloc[:, ::-1]) == pytest.approx(FEATURES @ result.x[:5])
+
+
 def test_a_folder_loads_as_the_result_and_resumes_as_it():
     result = ranked((FEATURES, LABELS), output="run")
     for other in cubimax.load("run"), ranked((FEATURES, LABELS), output="run", resume=True):

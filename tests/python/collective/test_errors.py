@@ -59,6 +59,7 @@ def damaged(part, place, value, form="csr"):
         (ValueError, "masked", (np.ma.masked_greater(X, 1), Y), {}),
         (ValueError, "row 5.* NaN", (X, changed(Y, 5, np.nan)), {}),
         (ValueError, "row 5 .* None is not a label", (X, changed(Y.astype(str), 5, None)), {}),
+        (ValueError, "'1.1' and '1.10', which would be one", (X, np.array(["1.1", "1.10"] * 20)), {}),
         (ValueError, "has 1 class", (X, 0 * Y), {}),
         (ValueError, "ind", (damaged("indices", 3, 99), Y), {}),
         (ValueError, "ind", (damaged("indices", 3, -1, "csc"), Y), {}),
@@ -134,7 +135,7 @@ def test_an_exception_comes_back_as_itself_and_ends_the_other_ranks_call(method,
 
     def faulty(*arguments):
         calls.append(arguments)
-        if LAST and len(calls) == 5:
+        if LAST and len(calls) == 9:
             raise raised
         return sound(*arguments)
 
@@ -144,7 +145,7 @@ def test_an_exception_comes_back_as_itself_and_ends_the_other_ranks_call(method,
     if LAST:
         assert caught.value is raised
         assert traceback.extract_tb(raised.__traceback__)[-1].name == "faulty"
-        assert len(calls) == 5
+        assert len(calls) == 9
     else:
         assert f"rank {cubimax.ranks() - 1} raised" in str(caught.value)
         assert type(raised).__name__ in str(caught.value)

@@ -1,5 +1,7 @@
 """Problems in Python, against dense solves and against L-BFGS on envelopes that are derived by hand."""
 
+import pickle
+
 import numpy as np
 import pytest
 import scipy.sparse
@@ -80,7 +82,8 @@ def test_texts_come_as_positions_and_x_and_y_in_their_own_form(xp):
     result = cubimax.solve(problem, (X.astype("f4"), np.array(["cat", "dog"])[Y]), tolerance=1e-9)
     best = np.linalg.lstsq(np.column_stack([X, np.ones(len(X))]), Y, rcond=None)[0]
     assert np.append(result.weights["w"], result.weights["b"]) == pytest.approx(best, abs=1e-6)
-    assert result.y == pytest.approx(np.zeros(6), abs=1e-8)
+    assert np.append(*result.y) == pytest.approx(np.zeros(6), abs=1e-8)
+    assert pickle.loads(pickle.dumps(result)).weights["b"] == result.x["b"]
 
 
 @pytest.mark.parametrize(
@@ -117,3 +120,40 @@ def test_each_communicator_solves_its_own_problem():
     comm.Free()
     with pytest.raises(ValueError, match="comm is null"):
         result.certify()
+
+
+def test_a_function_that_has_changed_is_compiled_again_and_continues_no_run(xp):
+    factors = [1.0]
+    problem = make(xp, lambda x, y, a, b: least_squares(x, y, a, factors[-1] * b), np.zeros(5), 0.0, y_per_sample=True)
+    first = cubimax.solve(problem, (X, Y), output="run", tolerance=1e-10)
+    factors.append(3.0)
+    assert cubimax.solve(problem, (X, Y), tolerance=1e-10).x == pytest.approx(3 * BEST)
+    for later in first.certify, lambda: cubimax.solve(problem, (X, Y), output="run", resume=True):
+        with pytest.raises(ValueError, match="than when the run began"):
+            later()
+    if cubimax.ranks() > 1:
+        factors.append(1.0 + cubimax.rank())
+        with pytest.raises(ValueError, match="other values on rank 1"):
+            cubimax.solve(problem, (X, Y))
+
+
+def test_a_box_follows_the_order_of_y0(xp):
+    def f(x, y, rows, _labels):
+        return x * x + 5 * y["b"] + 9 * y["a"] - y["a"] ** 2 - y["b"] ** 2 + 0 * rows[:, 0]
+
+    result = cubimax.solve(make(xp, f, 1.0, {"b": 0.0, "a": 0.0}, feasible_set=cubimax.Box(0, [1, 2])), X)
+    assert result.y == {"b": 1, "a": 2}
+
+
+def test_a_function_may_have_tensors_in_float32_and_must_use_its_x():
+    torch = pytest.importorskip("torch")
+    torch.manual_seed(0)
+    layer = torch.nn.Linear(5, 5)
+    problem = cubimax.from_torch(
+        lambda x, y, a, b: least_squares(x, y, layer(a), b), torch.zeros(5), 0, y_per_sample=True
+    )
+    moved = X @ layer.weight.detach().double().numpy().T + layer.bias.detach().numpy()
+    assert cubimax.solve(problem, (X, Y), tolerance=1e-11).x == pytest.approx(np.linalg.lstsq(moved, Y, rcond=None)[0])
+    cut_off = cubimax.from_torch(lambda x, *more: least_squares(x.detach(), *more), np.zeros(5), 0, y_per_sample=True)
+    with pytest.raises(ValueError, match="no gradient in x"):
+        cubimax.solve(cut_off, (X, Y))
