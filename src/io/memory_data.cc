@@ -1,11 +1,8 @@
 #include "io/memory_data.h"
 
-#include <cstring>
-
 #include "base/text.h"
 #include "io/finite.h"
 #include "io/limits.h"
-#include "io/row_checksum.h"
 
 namespace cubimax {
 namespace {
@@ -23,172 +20,7 @@ Index width_of(const std::vector<Index>& shape) {
   return width;
 }
 
-/// The words of a message that hold so many values.
-template <class T>
-std::size_t words_for(std::size_t count) {
-  return (count * sizeof(T) + sizeof(double) - 1) / sizeof(double);
-}
-
-void pack_row(const RowBlock& block, Index row, std::vector<double>& message) {
-  const auto add = [&]<class T>(std::span<const T> values) {
-    const std::size_t at = message.size();
-    message.resize(at + words_for<T>(values.size()));
-    if (!values.empty()) std::memcpy(&message[at], values.data(), values.size_bytes());
-  };
-  block.visit_row(row, [&](auto values, Columns columns) {
-    const double group = block.groups.empty() ? 0 : block.groups[row - block.rows.begin];
-    message.insert(message.end(), {static_cast<double>(values.size()), block.label_value(row), group});
-    add(values);
-    add(columns);
-  });
-}
-
-void unpack_rows(std::span<const double> message, const Selection& selection, RowBlock& block) {
-  while (!message.empty()) {
-    const auto count = static_cast<std::size_t>(message[0]);
-    if (selection.numbers) block.numbers.push_back(message[1]);
-    if (!selection.numbers && !selection.classes.empty())
-      block.labels.push_back(static_cast<std::int32_t>(message[1]));
-    if (!selection.groups.empty()) block.groups.push_back(static_cast<std::int32_t>(message[2]));
-    message = message.subspan(3);
-    const auto take = [&]<class T>(std::vector<T>& values) {
-      values.resize(values.size() + count);
-      if (count > 0) std::memcpy(&values[values.size() - count], message.data(), count * sizeof(T));
-      message = message.subspan(words_for<T>(count));
-    };
-    std::visit(take, block.values);
-    if (block.starts.empty()) continue;
-    take(block.columns);
-    block.starts.push_back(std::ssize(block.columns));
-  }
-}
-
 }  // namespace
-
-/// What one process has of a split. Rows have their numbers in the whole split.
-class MemoryData::Split {
- public:
-  Split(const LentRows& lent, Range given, const std::string& name)
-      : lent_(lent), given_(given), name_(lent.split == "train" ? name : name + ", " + lent.split) {}
-
-  const LentRows& lent() const { return lent_; }
-  Range given() const { return given_; }
-
-  /// Of the rows' kind, and without any.
-  RowBlock empty_block() const {
-    RowBlock block{.width = element_count(lent_.shape)};
-    std::visit([&]<class T>(std::span<const T> /*kind*/) { block.values = std::vector<T>(); }, lent_.values);
-    if (!lent_.starts.empty()) block.starts = {0};
-    return block;
-  }
-
-  /// It points to the values, which it has checked.
-  RowBlock features(Range rows) const {
-    RowBlock block = empty_block();
-    block.rows = rows;
-    if (rows.size() == 0) return block;
-    const Index first = rows.begin - given_.begin;
-    Range entries{first * block.width, (first + rows.size()) * block.width};
-    if (!lent_.starts.empty()) {
-      entries = {lent_.starts[first], lent_.starts[first + rows.size()]};
-      for (Index i = 1; i <= rows.size(); ++i)
-        block.starts.push_back(lent_.starts[first + i] - entries.begin);
-      block.lent_columns = lent_.columns.data() + entries.begin;
-    }
-    const auto cell_of = [&](Index at) -> std::pair<Index, Index> {
-      if (block.starts.empty()) return {rows.begin + at / block.width, at % block.width};
-      return {rows.begin + (std::ranges::upper_bound(block.starts, at) - block.starts.begin() - 1),
-              block.lent_columns[at]};
-    };
-    for (Index at = 0; at < entries.size() && !block.starts.empty(); ++at) {
-      if (block.lent_columns[at] >= 0 && block.lent_columns[at] < block.width) continue;
-      throw input_error("{}, row {} (from 0): the index {} is outside the {} columns. Correct the matrix.",
-                        name_, cell_of(at).first, cell_of(at).second, block.width);
-    }
-    std::visit(
-        [&](auto values) {
-          require_finite(values.subspan(entries.begin, entries.size()), name_ + ", features", cell_of);
-          block.lent_values = values.data() + entries.begin;
-        },
-        lent_.values);
-    return block;
-  }
-
-  /// The same with the labels and groups that the selection wants.
-  RowBlock block(Range rows, const Selection& selection) const {
-    RowBlock block = features(rows);
-    if (selection.numbers) {
-      block.numbers = numbers(rows);
-    } else if (!selection.classes.empty()) {
-      block.labels = positions(lent_.labels, rows, selection.classes, selection.part);
-    }
-    if (!selection.groups.empty())
-      block.groups = positions(lent_.groups, rows, selection.groups, selection.part);
-    return block;
-  }
-
-  /// Calls `use(row, label)` with a number or a text.
-  template <class Use>
-  void for_each_label(const LentLabels& labels, Range rows, Use use) const {
-    if (rows.size() > 0 && labels.values.empty())
-      throw input_error("{}: has no labels, and this problem needs them. Give one for each row.", name_);
-    for (Index row = rows.begin; row < rows.end; ++row) {
-      const double value = labels.values[row - given_.begin];
-      labels.names.empty() ? use(row, value)
-                           : use(row, std::string_view(labels.names.at(static_cast<std::size_t>(value))));
-    }
-  }
-
-  /// A row that the `part` doesn't take gets 0.
-  std::vector<std::int32_t> positions(const LentLabels& labels, Range rows, const Classes& names,
-                                      const Holdout& part) const {
-    const ClassIndex index(names);
-    std::vector<std::int32_t> found;
-    found.reserve(rows.size());
-    for_each_label(labels, rows, [&](Index row, auto label) {
-      const std::optional<std::int32_t> position = part.takes(row) ? index.find(label) : 0;
-      if (!position) throw unknown_label(place(row), fmt::format("{}", label));
-      found.push_back(*position);
-    });
-    return found;
-  }
-
-  /// It tells ranks that have other rows apart, at little cost for any number of rows.
-  std::uint32_t fingerprint() const {
-    constexpr Index kRows = 1024;
-    std::uint32_t sum = 0;
-    for (Index row = 0; row < given_.end; row += 1 + given_.end / kRows)
-      sum += row_checksum(features({row, row + 1}), row);
-    for (const LentLabels* labels : {&lent_.labels, &lent_.groups}) {
-      const RowBlock all{.rows = {0, 1},
-                         .width = std::ssize(labels->values),
-                         .values = std::vector<double>(),
-                         .lent_values = labels->values.data()};
-      sum += row_checksum(all, 0);
-    }
-    return sum;
-  }
-
- private:
-  std::string place(Index row) const { return fmt::format("{}, row {} (from 0)", name_, row); }
-
-  std::vector<double> numbers(Range rows) const {
-    std::vector<double> values;
-    for_each_label(lent_.labels, rows, [&](Index row, auto label) {
-      if constexpr (std::is_same_v<decltype(label), double>) {
-        values.push_back(label);
-      } else if (!std::isfinite(values.emplace_back(to_number<double>(label).value_or(std::nan(""))))) {
-        throw input_error("{}: the label {} is not a number, which this problem needs. Give other labels.",
-                          place(row), excerpt(label));
-      }
-    });
-    return values;
-  }
-
-  const LentRows& lent_;
-  Range given_;
-  std::string name_;
-};
 
 MemoryData::MemoryData(Communicator& communicator, LentData lent)
     : DataSet(communicator), lent_(std::move(lent)) {
@@ -260,7 +92,8 @@ void MemoryData::add_split(const LentRows& rows) {
       }
       require_finite(labels->values, given.begin, 1, fmt::format("{}, {}s", name(), noun));
     }
-    if (lent_.is_whole && communicator_.size() > 1) fingerprint = Split(rows, given, name()).fingerprint();
+    if (lent_.is_whole && communicator_.size() > 1)
+      fingerprint = LentSplit(rows, given, name()).fingerprint();
   });
   std::uint32_t first = fingerprint;
   communicator_.broadcast(std::span(&first, 1));
@@ -293,7 +126,7 @@ void MemoryData::choose_scale(std::optional<double> given, const Schema* held) {
   }
 }
 
-MemoryData::Split MemoryData::part(const std::string& split_name) const {
+LentSplit MemoryData::part(const std::string& split_name) const {
   const Index k = &split(split_name) - splits_.data();
   return {lent_.splits[k], given_[k], name()};
 }
@@ -307,7 +140,7 @@ Classes MemoryData::names_in(const Selection& selection, LentLabels LentRows::*w
                              Classes (ClassCollector::*order)() const) {
   ClassCollector collector(name());
   communicator_.agree([&] {
-    const Split own = part(selection.split);
+    const LentSplit own = part(selection.split);
     const Range rows = common_rows(duty(selection.split), selection.part.file_rows({0, selection.rows}));
     own.for_each_label(own.lent().*which, rows, [&](Index row, auto label) {
       if (selection.part.takes(row)) collector.add(label);
@@ -320,7 +153,7 @@ std::vector<Index> MemoryData::count_names(const Selection& selection, LentLabel
                                            const Classes& names) {
   std::vector<double> sizes(names.size() + 1);
   communicator_.sum(sizes, [&] {
-    const Split own = part(selection.split);
+    const LentSplit own = part(selection.split);
     const Range rows = common_rows(duty(selection.split), selection.part.file_rows({0, selection.rows}));
     for (Index row = rows.begin;
          const Index k : own.positions(own.lent().*which, rows, names, selection.part))
@@ -344,7 +177,7 @@ Groups MemoryData::groups(const Selection& selection) {
 }
 
 RowBlock MemoryData::exchanged(const Selection& selection) {
-  const Split own = part(selection.split);
+  const LentSplit own = part(selection.split);
   std::vector<std::vector<double>> messages(communicator_.size());
   std::vector<double> words(communicator_.size() + 1);
   communicator_.sum(words, [&] {
@@ -374,7 +207,7 @@ Shard MemoryData::read(const Selection& selection, Index /*memory*/, std::uint64
   const SplitInfo& info = split(selection.split);
   Shard shard{selection.rows, own_rows(selection.rows), info.sample_shape, info.scale};
   shard.part = selection.part;
-  const Split own = part(selection.split);
+  const LentSplit own = part(selection.split);
   const Range wanted = selection.part.file_rows(shard.rows);
   double lacks = common_rows(wanted, own.given()).size() < wanted.size() ? 1 : 0;
   communicator_.maximum({&lacks, 1});

@@ -1,28 +1,8 @@
 #pragma once
 
-#include "io/data_set.h"
+#include "io/lent_rows.h"
 
 namespace cubimax {
-
-/// A label or a group for each row, or none.
-struct LentLabels {
-  std::span<const double> values;
-  Classes names;  ///< If there are any, the values are positions among them.
-};
-
-/// One split's rows in a caller's memory.
-struct LentRows {
-  std::string split = "train";
-  std::vector<Index> shape;      ///< Of one row
-  std::string type = "float64";  ///< What the caller had, by NumPy's name
-  std::variant<std::span<const double>, std::span<const float>, std::span<const std::uint8_t>> values;
-  // Only for sparse rows, as in CSR.
-  Columns columns;
-  std::span<const std::int64_t> starts;
-
-  LentLabels labels;
-  LentLabels groups;
-};
 
 struct LentData {
   std::vector<LentRows> splits;
@@ -49,11 +29,9 @@ class MemoryData final : public DataSet {
   std::uint32_t sample_checksum(const Selection& /*selection*/) override { return 0; }
 
  private:
-  class Split;
-
   MemoryData(Communicator& team, const MemoryData& whole);
   void add_split(const LentRows& rows);
-  Split part(const std::string& split_name) const;
+  LentSplit part(const std::string& split_name) const;
   /// The rows that this member counts and sends, so that each is dealt with once.
   Range duty(const std::string& split_name) const;
   Classes names_in(const Selection& selection, LentLabels LentRows::*which,

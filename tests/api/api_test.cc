@@ -217,6 +217,11 @@ TEST(Api, PredictsAndEvaluatesFromMemoryAndFromAFolder) {
       if (name == "auc") {
         EXPECT_EQ(evaluate(summary, Table{fresh, {1}, fresh_labels}, {}, MPI_COMM_SELF).at("auc"), 0.75);
       }
+      const std::vector<double> strange = {1, -1, 7, -1};
+      const auto on_strange_labels = [&] {
+        evaluate(summary, Table{fresh, {1}, strange}, {}, MPI_COMM_SELF);
+      };
+      EXPECT_NE(error_of(on_strange_labels).find("row 2 (from 0): the label 7"), std::string::npos);
     }
   }
 }

@@ -78,9 +78,8 @@ def casting_to(kind: Any) -> Callable[[], Any]:
     class Casting(torch.overrides.TorchFunctionMode):
         def __torch_function__(self, function: Any, _types: Any, given: Any = (), named: Any = None) -> Any:
             name = getattr(function, "__name__", "")
-            if re.fullmatch(
-                "__(i[a-z]+|setitem|get|set)__|.*[^_]_", name
-            ):  # It changes or describes the tensor itself.
+            # These change or describe the tensor itself.
+            if re.fullmatch("__(i[a-z]+|setitem|get|set)__|.*[^_]_", name):
                 return function(*given, **(named or {}))
             return function(*cast(given), **{key: cast(value) for key, value in (named or {}).items()})
 
