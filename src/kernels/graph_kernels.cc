@@ -117,18 +117,15 @@ GraphKernels* new_graph_kernels() { return new SimdGraphKernels; }
 HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
+#include "kernels/dispatch.h"
+
 namespace cubimax {
 
 HWY_EXPORT(new_graph_kernels);
 
 std::unique_ptr<GraphKernels> graph_kernels(const Kernels& kernels) {
-  for (const auto target : hwy::SupportedAndGeneratedTargets()) {
-    if (kernels.name() != hwy::TargetName(target)) continue;
-    hwy::SetSupportedTargetsForTest(target);
-    std::unique_ptr<GraphKernels> chosen(HWY_DYNAMIC_DISPATCH(new_graph_kernels)());
-    hwy::SetSupportedTargetsForTest(0);
-    return chosen;
-  }
+  const auto make = [] { return HWY_DYNAMIC_DISPATCH(new_graph_kernels)(); };
+  if (GraphKernels* chosen = dispatch_to(kernels.name(), make)) return std::unique_ptr<GraphKernels>(chosen);
   return plain_graph_kernels(kernels.lanes());
 }
 

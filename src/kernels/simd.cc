@@ -124,25 +124,22 @@ Kernels* new_kernels() { return new SimdKernels; }
 HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
+#include "kernels/dispatch.h"
+
 namespace cubimax {
 
 HWY_EXPORT(new_kernels);
 
 std::vector<std::string> instruction_sets() {
+  const std::scoped_lock lock(dispatch_mutex());
   std::vector<std::string> names;
   for (const auto target : hwy::SupportedAndGeneratedTargets()) names.emplace_back(hwy::TargetName(target));
   return names;
 }
 
 std::unique_ptr<Kernels> simd_kernels(const std::string& instruction_set) {
-  for (const auto target : hwy::SupportedAndGeneratedTargets()) {
-    if (instruction_set != hwy::TargetName(target)) continue;
-    // Highway's one public way to dispatch to a set of the caller's choice.
-    hwy::SetSupportedTargetsForTest(target);
-    std::unique_ptr<Kernels> kernels(HWY_DYNAMIC_DISPATCH(new_kernels)());
-    hwy::SetSupportedTargetsForTest(0);
-    return kernels;
-  }
+  const auto make = [] { return HWY_DYNAMIC_DISPATCH(new_kernels)(); };
+  if (Kernels* kernels = dispatch_to(instruction_set, make)) return std::unique_ptr<Kernels>(kernels);
   throw input_error(
       "CUBIMAX_SIMD: this processor has no instruction set \"{}\". Unset it, or choose from {}.",
       instruction_set, join(instruction_sets(), ", "));
@@ -151,6 +148,7 @@ std::unique_ptr<Kernels> simd_kernels(const std::string& instruction_set) {
 std::unique_ptr<Kernels> simd_kernels() {
   const char* named = std::getenv("CUBIMAX_SIMD");
   if (named != nullptr && *named != '\0') return simd_kernels(named);
+  const std::scoped_lock lock(dispatch_mutex());
   return std::unique_ptr<Kernels>(HWY_DYNAMIC_DISPATCH(new_kernels)());
 }
 

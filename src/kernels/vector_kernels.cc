@@ -310,6 +310,8 @@ VectorKernels* new_vector_kernels() { return new SimdVectorKernels; }
 HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
+#include "kernels/dispatch.h"
+
 namespace cubimax {
 namespace float64 {
 
@@ -320,13 +322,8 @@ VectorKernels* dispatch() { return HWY_DYNAMIC_DISPATCH(new_vector_kernels)(); }
 }  // namespace float64
 
 std::unique_ptr<VectorKernels> vector_kernels(const std::string& instruction_set) {
-  for (const auto target : hwy::SupportedAndGeneratedTargets()) {
-    if (instruction_set != hwy::TargetName(target)) continue;
-    hwy::SetSupportedTargetsForTest(target);
-    std::unique_ptr<VectorKernels> kernels(float64::dispatch());
-    hwy::SetSupportedTargetsForTest(0);
-    return kernels;
-  }
+  if (VectorKernels* kernels = dispatch_to(instruction_set, float64::dispatch))
+    return std::unique_ptr<VectorKernels>(kernels);
   throw std::logic_error("no vector kernels for " + instruction_set);
 }
 

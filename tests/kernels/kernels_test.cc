@@ -1,9 +1,20 @@
+#include <thread>
+
 #include "support/twins.h"
 
 namespace cubimax {
 namespace {
 
 class KernelTwins : public Twins {};
+
+TEST(Dispatch, ThreadsGetTheInstructionSetsThatTheyAskFor) {
+  std::vector<std::jthread> threads;
+  for (const std::string& name : instruction_sets()) {
+    threads.emplace_back([name] {
+      for (int turn = 0; turn < 2000; ++turn) ASSERT_EQ(simd_kernels(name)->name(), name);
+    });
+  }
+}
 
 ConvShape random_conv_shape(Dice& dice) {
   return {.channels = dice.whole(1, 15),
