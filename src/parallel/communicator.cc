@@ -1,6 +1,8 @@
 #include "parallel/communicator.h"
 
 #include <array>
+#include <map>
+#include <mutex>
 #include <optional>
 
 #include "base/stopwatch.h"
@@ -50,6 +52,11 @@ class LoneTransport final : public Transport {
 
 }  // namespace
 
+struct Communicator::Commons {
+  std::mutex mutex;
+  std::map<std::string, std::shared_ptr<const void>> objects;
+};
+
 Communicator Communicator::self() { return Communicator(std::make_shared<LoneTransport>()); }
 
 Communicator::Communicator(std::shared_ptr<Transport> transport)
@@ -57,19 +64,30 @@ Communicator::Communicator(std::shared_ptr<Transport> transport)
 
 void Communicator::with_threads(int threads, const std::function<void(Communicator&)>& body) {
   if (threads == 1) return body(*this);
+  Commons commons;
   run_team(*transport_, threads, [&](std::shared_ptr<Transport> members) {
     Communicator team(std::move(members));
     team.stop_flag_ = stop_flag_;
+    team.commons_ = &commons;
+    if (team.is_first_thread()) team.outer_ = this;
     if (team.is_root()) team.watch_ = watch_;
     body(team);
   });
 }
 
+std::shared_ptr<const void> Communicator::shared_object(
+    const std::string& name, const std::function<std::shared_ptr<const void>()>& make) {
+  if (commons_ == nullptr) return make();
+  const std::scoped_lock lock(commons_->mutex);
+  std::shared_ptr<const void>& object = commons_->objects[name];
+  if (!object) object = make();
+  return object;
+}
+
 void Communicator::agree(const std::function<void()>& work) {
   const std::optional<Error> error = attempt(work);
-  double negated = error ? -rank_ : -size_;
-  maximum({&negated, 1});
-  if (-negated < size_) throw_from(static_cast<int>(-negated), error ? &*error : nullptr);
+  const Index first = minimum(error ? rank_ : size_);
+  if (first < size_) throw_from(static_cast<int>(first), error ? &*error : nullptr);
 }
 
 void Communicator::on_root(const std::function<void()>& work) {
@@ -93,7 +111,8 @@ Communicator::Flags Communicator::add_round(std::span<double> values, const Flag
   }
   transport_->add(values);
   const auto all = static_cast<Index>(values.back());
-  stop_requested_ = all % kUnfinished >= kStopping;
+  for (Communicator* group = this; group != nullptr; group = group->outer_)
+    std::atomic_ref(group->stop_requested_) = all % kUnfinished >= kStopping;
   return {all >= kFailed, all % kStopping == kHalted, all % kFailed >= kUnfinished};
 }
 
@@ -147,6 +166,12 @@ void Communicator::add(std::span<float> values) {
 void Communicator::maximum(std::span<double> values) {
   const ScopedTimer timer(seconds_);
   transport_->maximum(values);
+}
+
+Index Communicator::minimum(Index value) {
+  auto negated = -static_cast<double>(value);
+  maximum({&negated, 1});
+  return static_cast<Index>(-negated);
 }
 
 std::vector<std::byte> Communicator::gather_bytes(std::span<const std::byte> bytes) {

@@ -66,6 +66,13 @@ class Communicator {
   /// error of any.
   void with_threads(int threads, const std::function<void(Communicator&)>& body);
 
+  /// What `make` returns, which is a shared_ptr to a constant. The threads of a process make it once for each
+  /// name, and all get that one. It isn't collective.
+  template <class Make>
+  auto shared(const std::string& name, const Make& make) {
+    return std::static_pointer_cast<typename decltype(make())::element_type>(shared_object(name, make));
+  }
+
   /// Time spent in collectives so far, waiting for other ranks included.
   double seconds() const { return seconds_; }
   /// The part of that in which a `sum` waited for the last rank. Only `measure_waiting` tells it apart, at
@@ -75,7 +82,8 @@ class Communicator {
 
   /// Once any rank's flag is set, the next `sum` makes `stop_requested` true on all.
   void obey(const std::atomic<bool>& stop_flag) { stop_flag_ = &stop_flag; }
-  bool stop_requested() const { return stop_requested_; }
+  /// It also follows the sums of `with_threads`. A signal handler on any thread may ask.
+  bool stop_requested() const { return std::atomic_ref(stop_requested_); }
   /// This rank's own flag.
   bool is_flagged() const { return stop_flag_ != nullptr && *stop_flag_; }
 
@@ -99,6 +107,8 @@ class Communicator {
   void add(std::span<float> values);
   /// In place, each entry's largest value over ranks.
   void maximum(std::span<double> values);
+  /// The least of the ranks' values, which is exact up to 2^53.
+  Index minimum(Index value);
 
   /// Every rank's values, in rank order.
   template <class Values>
@@ -158,9 +168,13 @@ class Communicator {
     bool unfinished = false;
   };
 
+  struct Commons;
+
   explicit Communicator(std::shared_ptr<Transport> transport);
+  std::shared_ptr<const void> shared_object(const std::string& name,
+                                            const std::function<std::shared_ptr<const void>()>& make);
   Flags add_round(std::span<double> values, const Flags& own);
-  bool must_halt() { return is_root() && watch_.must_halt(stop_requested_ || is_flagged()); }
+  bool must_halt() { return is_root() && watch_.must_halt(stop_requested() || is_flagged()); }
   std::vector<std::byte> gather_bytes(std::span<const std::byte> bytes);
   void send_bytes(std::span<const std::byte> bytes, int rank);
   void receive_bytes(std::span<std::byte> bytes, int rank);
@@ -174,7 +188,9 @@ class Communicator {
   double waited_ = 0;
   bool measures_waiting_ = false;
   const std::atomic<bool>* stop_flag_ = nullptr;
-  bool stop_requested_ = false;
+  mutable bool stop_requested_ = false;  ///< Only ever used atomically
+  Communicator* outer_ = nullptr;        ///< On the first thread of a team, the group that has started it
+  Commons* commons_ = nullptr;           ///< Within a team
   Watch watch_;
   std::size_t open_sum_ = 0;  ///< The size of the sum whose work is running
   double next_round_ = 0;

@@ -5,9 +5,7 @@
 namespace cubimax {
 
 Index default_memory(Communicator& communicator) {
-  auto negated = -static_cast<double>(default_data_memory(communicator.ranks_on_node()));
-  communicator.maximum({&negated, 1});
-  return static_cast<Index>(-negated);
+  return communicator.minimum(default_data_memory(communicator.ranks_on_node()));
 }
 
 Index test_share(Index memory, Index train_bytes, Index test_bytes) {

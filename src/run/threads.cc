@@ -19,9 +19,7 @@ int threads_for(Communicator& ranks, std::optional<Index> given, const Catalog& 
   if (!given && driver != FileDriver::mpi_io && may_start_threads())
     threads = std::clamp<Index>(granted_cpus(), 1, usable_cpus());
   const bool safe = std::ranges::all_of(catalog.problems(), &ProblemType::is_thread_safe);
-  auto negated = -static_cast<double>(safe ? threads : 1);
-  ranks.maximum({&negated, 1});
-  return static_cast<int>(-negated);
+  return static_cast<int>(ranks.minimum(safe ? threads : 1));
 }
 
 void check_driver(const Communicator& communicator, FileDriver driver) {

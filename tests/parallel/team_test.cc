@@ -26,6 +26,7 @@ TEST(DistributedTeam, SumsAndMaximaCoverEveryThread) {
       Vector largest = team.rank() * ramp;
       team.maximum(span_of(largest));
       EXPECT_EQ(largest, (members - 1) * ramp);
+      EXPECT_EQ(team.minimum(size - team.rank()), size - (team.size() - 1));
     }
   });
 }
@@ -61,6 +62,33 @@ TEST(DistributedTeam, EveryThreadHearsTheErrorOfAny) {
       EXPECT_EQ(heard, fmt::format("from {}", culprit));
     }
   });
+}
+
+TEST(DistributedTeam, TheProcessesKnowAtOnceThatTheirThreadsHaveAgreedToStop) {
+  for (const bool wish : {false, true}) {
+    Communicator world = Communicator::world();
+    const std::atomic<bool> flag = wish && world.rank() == world.size() - 1;
+    world.obey(flag);
+    world.with_threads(3, [&](Communicator& team) {
+      double flags = 0;
+      team.sum({&flags, 1}, [] {});
+      team.agree([] {});  // The first thread has now left the sum.
+      EXPECT_EQ(world.stop_requested(), wish);
+    });
+  }
+}
+
+TEST(Team, WhatIsSharedIsMadeOnceForEachNameAndTeam) {
+  Communicator alone = Communicator::self();
+  std::atomic<int> made = 0;
+  const auto make = [&] { return std::make_shared<const int>(++made); };
+  for (const int before : {0, 2}) {
+    alone.with_threads(4, [&](Communicator& team) {
+      EXPECT_EQ(*team.shared("first", make), before + 1);
+      EXPECT_EQ(*team.shared("second", make), before + 2);
+    });
+  }
+  EXPECT_EQ(made, 4);
 }
 
 TEST(Team, AThreadThatThrowsOutsideAnAgreementFreesTheOthers) {
