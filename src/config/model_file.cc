@@ -3,6 +3,7 @@
 #include "base/error.h"
 #include "base/text.h"
 #include "onnx/model.h"
+#include "parallel/communicator.h"
 
 namespace cubimax {
 namespace {
@@ -21,24 +22,28 @@ bool names_model_file(const Value& value) {
 }
 
 std::shared_ptr<const OnnxModel> read_model_file(std::vector<Setting>& settings,
-                                                 const std::filesystem::path& kept) {
+                                                 const std::filesystem::path& kept, Communicator* team) {
   Setting* setting = model_file_setting(settings);
   if (setting == nullptr) return nullptr;
   std::error_code ignored;
   if (!kept.empty() && !std::filesystem::exists(kept, ignored))
     throw input_error("{}: is missing. Restore it, or copy the run's ONNX file there.", kept.string());
   const std::filesystem::path path = kept.empty() ? std::filesystem::path(setting->shown()) : kept;
-  auto model = std::make_shared<const OnnxModel>(path);
+  const auto read = [&] { return std::make_shared<const OnnxModel>(path); };
+  auto model = team != nullptr ? team->shared("model " + path.string(), read) : read();
   setting->value = ModelFile{std::filesystem::absolute(path).string(), model};
   return model;
 }
 
-void drop_same_model_file(std::vector<Setting>& settings, const OnnxModel& kept) {
+void drop_same_model_file(std::vector<Setting>& settings, const OnnxModel& kept, Communicator& team) {
   const Setting* setting = model_file_setting(settings);
   if (setting == nullptr) return;
   std::error_code ignored;
+  const auto compare = [&] {
+    return std::make_shared<const bool>(OnnxModel(setting->shown()).bytes() != kept.bytes());
+  };
   if (std::filesystem::exists(setting->shown(), ignored) &&
-      OnnxModel(setting->shown()).bytes() != kept.bytes()) {
+      *team.shared("whether the model differs", compare)) {
     throw input_error(
         "--model: {} differs from {}, which the run began with. Resume without --model, or choose another "
         "--output.",

@@ -24,14 +24,19 @@ Tile Network::make_scratch() const {
 }
 
 void Network::pack(Point& point) const {
-  point.rounded = Vector::Map(point.values.data(), parameters()).cast<float>();
-  pack(point.rounded.data(), point.packed);
+  store_->hold(
+      point.values.first(parameters()),
+      [this](const float* plain, float* packed) { pack_into(plain, packed); }, point.packed);
 }
 
 void Network::pack(const float* parameters, Tile& packed) const {
   packed.resize(schedule_.packed_size);
+  pack_into(parameters, packed.data());
+}
+
+void Network::pack_into(const float* parameters, float* packed) const {
   for (const Schedule::Step& step : schedule_.steps) {
-    if (step.layer != nullptr) step.layer->pack(parameters, packed.data());
+    if (step.layer != nullptr) step.layer->pack(parameters, packed);
   }
 }
 

@@ -35,16 +35,19 @@ class Network {
 
   /// The parameters, or a direction in them, in the form that the passes read.
   void pack(const float* parameters, Tile& packed) const;
-  /// The same from the first of a point's values.
+  /// The same from the first of a point's values. Points with equal values share one copy, on any threads.
   void pack(Point& point) const;
   std::vector<double> initial_parameters(std::uint64_t seed) const { return graph_.initial_parameters(seed); }
 
  private:
+  void pack_into(const float* parameters, float* packed) const;
+
   Graph graph_;
   const Kernels& kernels_;
   std::unique_ptr<GraphKernels> graph_kernels_;
   bool sparse_;
   Schedule schedule_;
+  std::unique_ptr<PackedStore> store_ = std::make_unique<PackedStore>(schedule_.packed_size);
 };
 
 }  // namespace cubimax

@@ -7,6 +7,7 @@
 #include "base/random.h"
 #include "linalg/space.h"
 #include "oracle/held_samples.h"
+#include "oracle/packed_weights.h"
 #include "oracle/properties.h"
 #include "oracle/search.h"
 
@@ -20,8 +21,7 @@ using Rows = std::span<const Index>;
 /// A point or a direction in x, as blocks read it.
 struct Point {
   std::span<const double> values;
-  Eigen::VectorXf rounded;  ///< These three are for the oracle's own use.
-  Tile packed;
+  PackedWeights packed;  ///< These two are for the oracle's own use.
   Index version = 0;
 };
 
@@ -108,6 +108,7 @@ class Oracle {
   }
 
   /// Does once, for all blocks, what depends on x alone. The values must outlive the point's use.
+  /// Blocks that were loaded at that point must be loaded again.
   void prepare(std::span<const double> values, Point& point) const {
     point.values = values.first(properties_.x_size);
     pack(point);

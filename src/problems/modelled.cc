@@ -46,6 +46,26 @@ Graph imported_graph(const OnnxModel& model, const TaskInput& input, Index outpu
   return graph;
 }
 
+Network chosen_network(const TaskInput& input, const Kernels& kernels, Index outputs, bool sparse) {
+  const auto [model, file, hidden, activation] = input.options.part<ModelOptions>();
+  if (!model) return {imported_graph(*file.content, input, outputs), kernels, sparse};
+  try {
+    return {NetworkSpec{*model, hidden, activation, input.split().sample_shape, outputs, sparse}, kernels};
+  } catch (const Error& error) {
+    throw input_error("{}: {}", input.data.name(), error.what());
+  }
+}
+
+/// It has kernels of its own, as it may outlast the thread that made it.
+struct LastingNetwork {
+  LastingNetwork(const TaskInput& input, Index outputs, bool sparse)
+      : kernels(simd_kernels(input.kernels.name())),
+        network(chosen_network(input, *kernels, outputs, sparse)) {}
+
+  std::unique_ptr<Kernels> kernels;
+  Network network;
+};
+
 }  // namespace
 
 bool ModelOptions::is_smooth() const {
@@ -74,20 +94,17 @@ std::vector<OptionSpec> ModelledProblem::options() const {
        "The function between layers", layered}};
 }
 
-Network make_network(const TaskInput& input, Index outputs, bool sparse) {
-  const auto [model, file, hidden, activation] = input.options.part<ModelOptions>();
-  if (!model) return {imported_graph(*file.content, input, outputs), input.kernels, sparse};
-  try {
-    return {NetworkSpec{*model, hidden, activation, input.split().sample_shape, outputs, sparse},
-            input.kernels};
-  } catch (const Error& error) {
-    throw input_error("{}: {}", input.data.name(), error.what());
-  }
+std::shared_ptr<const Network> make_network(const TaskInput& input, Index outputs, bool sparse) {
+  const std::string name = fmt::format("network from {} to {}, sparse: {}",
+                                       shape_text(input.split().sample_shape), outputs, sparse);
+  const auto made = input.communicator.shared(
+      name, [&] { return std::make_shared<const LastingNetwork>(input, outputs, sparse); });
+  return {made, &made->network};
 }
 
-std::unique_ptr<Network> scoring_network(const TaskInput& input, Index outputs) {
+std::shared_ptr<const Network> scoring_network(const TaskInput& input, Index outputs) {
   if (input.options.part<ModelOptions>().model == Model::linear) return nullptr;
-  return std::make_unique<Network>(make_network(input, outputs, input.split().nonzeros.has_value()));
+  return make_network(input, outputs, input.split().nonzeros.has_value());
 }
 
 void note_model(const Graph& graph, const Classes& classes, std::vector<std::string>& notes) {

@@ -28,10 +28,10 @@ class ModelledProblem : public ProblemType {
 };
 
 /// The options' network with that many outputs on the split's rows, or an error that names the file.
-/// An imported classifier may have more.
-Network make_network(const TaskInput& input, Index outputs, bool sparse);
+/// An imported classifier may have more. The threads of a process get the same one.
+std::shared_ptr<const Network> make_network(const TaskInput& input, Index outputs, bool sparse);
 /// The same for a Scorer, which needs none for the linear model: then it is null.
-std::unique_ptr<Network> scoring_network(const TaskInput& input, Index outputs);
+std::shared_ptr<const Network> scoring_network(const TaskInput& input, Index outputs);
 void note_model(const Graph& graph, const Classes& classes, std::vector<std::string>& notes);
 std::vector<NamedTensor> tensors_of(const std::vector<LayerLayout>& layers);
 

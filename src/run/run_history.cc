@@ -97,7 +97,8 @@ std::vector<Setting> RunHistory::settings_with(const Catalog& catalog, std::vect
     // The memory may have been that of another node.
     if (setting.name != "memory" && !(new_budget && is_budget(setting))) settings.push_back(setting);
   }
-  if (const auto kept = read_model_file(settings, folder_.start_model())) drop_same_model_file(given, *kept);
+  if (const auto kept = read_model_file(settings, folder_.start_model(), &communicator_))
+    drop_same_model_file(given, *kept, communicator_);
   const RunOptions before = parse_settings(catalog, settings);
   RunOptions after = before;
   apply_settings(given, after);

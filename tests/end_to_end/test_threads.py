@@ -39,6 +39,18 @@ def test_threads_take_the_steps_of_as_many_ranks(images):
     np.testing.assert_allclose(solve(*words, "--threads", 2).x, solve(*words, output="ranks", ranks=2).x, atol=1e-6)
 
 
+def test_threads_that_share_an_imported_model_resume_to_the_bits_of_one(images):
+    solve(*images, "--max-iterations", 1, output="source")
+    words = [*images, "--model", "source/model.onnx", "--reproducible", "--max-iterations", 2]
+    more = ["--resume", "--model", "source/model.onnx", "--max-iterations", 4]
+    for threads in [1, 3]:
+        solve(*words, "--threads", threads, output=f"on{threads}")
+        assert solve(*more, "--threads", threads, output=f"on{threads}").column("iteration") == [1, 2, 3, 4]
+    assert Run("on3").x.tobytes() == Run("on1").x.tobytes()
+    other = ["--resume", "--model", "on1/model.onnx", "--threads", 3]
+    refused("solve", *other, "--output", "on3", naming=["differs"])
+
+
 def test_evaluate_and_certify_take_threads(images, synthetic):
     run = solve(*images, "--max-iterations", 3)
     assert json.loads(cubimax("evaluate", "run", "--threads", 3).stdout) == pytest.approx(run.summary["test"])

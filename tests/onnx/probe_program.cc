@@ -22,9 +22,9 @@ using Json = nlohmann::json;
 
 Tile packed_start(const Network& network, const Graph& graph) {
   const std::vector<double> x = graph.initial_parameters(0);
-  Point point{x};
-  network.pack(point);
-  return point.packed;
+  Tile packed;
+  network.pack(std::vector<float>(x.begin(), x.end()).data(), packed);
+  return packed;
 }
 
 std::vector<double> by_row(const Tile& tile, Index features, Index rows, Index lanes) {

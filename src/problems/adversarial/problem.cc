@@ -12,10 +12,10 @@ using AttackTrial = AdversarialOracle::Trial;
 
 class AdversarialTask final : public Task {
  public:
-  AdversarialTask(const TaskInput& input, Shard shard, Network network)
+  AdversarialTask(const TaskInput& input, Shard shard, std::shared_ptr<const Network> network)
       : Task(input, std::move(shard)),
         network_(std::move(network)),
-        oracle_(network_, shard_, input.options.part<Threat>()) {
+        oracle_(*network_, shard_, input.options.part<Threat>()) {
     std::vector<float> features;
     // Streamed rows are checked as they come.
     for (Index row = shard_.rows.begin; row < shard_.rows.end && !shard_.stream; ++row)
@@ -24,10 +24,10 @@ class AdversarialTask final : public Task {
 
   const Oracle& oracle() const override { return oracle_; }
   Geometry geometry() const override {
-    return {.layers = network_.layouts(), .moments = moment_layouts(network_.graph())};
+    return {.layers = network_->layouts(), .moments = moment_layouts(network_->graph())};
   }
-  const Graph* graph() const override { return &network_.graph(); }
-  std::vector<NamedTensor> tensors() const override { return tensors_of(network_.layouts()); }
+  const Graph* graph() const override { return &network_->graph(); }
+  std::vector<NamedTensor> tensors() const override { return tensors_of(network_->layouts()); }
 
   Scores score(const Vector& x, Index samples) override { return figures(x, samples, {}).front(); }
 
@@ -67,7 +67,7 @@ class AdversarialTask final : public Task {
   }
 
  private:
-  Vector own_start() const override { return to_vector(network_.initial_parameters(sampler_.seed())); }
+  Vector own_start() const override { return to_vector(network_->initial_parameters(sampler_.seed())); }
 
   double decay(const Vector& x) const { return l2_ / 2 * x.squaredNorm(); }
 
@@ -125,7 +125,7 @@ class AdversarialTask final : public Task {
     });
   }
 
-  Network network_;
+  std::shared_ptr<const Network> network_;
   AdversarialOracle oracle_;
 };
 
@@ -136,17 +136,17 @@ class Classifier final : public Predictor {
       : shard_(shard),
         network_(
             make_network(input, std::ssize(input.selection.classes), input.split().nonzeros.has_value())) {
-    require_variables(input, x, network_.parameters());
+    require_variables(input, x, network_->parameters());
     point_.values = span_of(x);
-    network_.pack(point_);
+    network_->pack(point_);
   }
 
-  Index width() const override { return network_.kernels().lanes(); }
+  Index width() const override { return network_->kernels().lanes(); }
   bool is_single_precision() const override { return true; }
   Matrix scores(Rows rows) override {
     pass_.load(shard_, rows);
     pass_.propagate(point_.packed.data());
-    return FloatMatrix::Map(pass_.logits().data(), network_.classes(), width())
+    return FloatMatrix::Map(pass_.logits().data(), network_->classes(), width())
         .leftCols(std::ssize(rows))
         .cast<double>();
   }
@@ -156,9 +156,9 @@ class Classifier final : public Predictor {
 
  private:
   const Shard& shard_;
-  Network network_;
-  Tile scratch_ = network_.make_scratch();
-  Pass pass_{network_, scratch_};
+  std::shared_ptr<const Network> network_;
+  Tile scratch_ = network_->make_scratch();
+  Pass pass_{*network_, scratch_};
   Point point_;
 };
 
@@ -217,7 +217,7 @@ class AdversarialProblem final : public ModelledProblem {
 
   std::unique_ptr<Task> make_task(const TaskInput& input) const override {
     const Index classes = std::ssize(input.selection.classes);
-    std::optional<Network> network;
+    std::shared_ptr<const Network> network;
     input.communicator.agree([&] {
       if (const auto threat = input.options.part<Threat>(); threat.is_ball() && !threat.radius) {
         throw input_error(
@@ -228,9 +228,9 @@ class AdversarialProblem final : public ModelledProblem {
         throw input_error("{}: the training labels have {} class. A classifier needs at least two.",
                           input.data.name(), classes);
       }
-      network.emplace(make_network(input, classes, false));
+      network = make_network(input, classes, false);
     });
-    return Task::make<AdversarialTask>(input, std::move(*network));
+    return Task::make<AdversarialTask>(input, std::move(network));
   }
 
   std::unique_ptr<Predictor> make_predictor(const TaskInput& input, const Shard& shard,

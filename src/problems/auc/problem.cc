@@ -12,7 +12,7 @@ namespace {
 
 class AucTask final : public Task {
  public:
-  AucTask(const TaskInput& input, Shard shard, std::unique_ptr<Network> network,
+  AucTask(const TaskInput& input, Shard shard, std::shared_ptr<const Network> network,
           std::vector<Index> class_sizes)
       : Task(input, std::move(shard)),
         classes_(input.selection.classes),
@@ -45,8 +45,8 @@ class AucTask final : public Task {
 
   const Graph* graph() const override { return network_ ? &network_->graph() : nullptr; }
   std::vector<NamedTensor> tensors() const override {
-    return network_ ? tensors_of(network_->layouts())
-                    : std::vector<NamedTensor>{{"fc1.weight", {1, weights()}, 0}};
+    if (network_) return tensors_of(network_->layouts());
+    return {{"fc1.weight", {1, weights()}, 0}};
   }
 
   Scores score(const Vector& x, Index samples) override {
@@ -81,7 +81,7 @@ class AucTask final : public Task {
   Classes classes_;
   Index most_scores_;
   std::vector<Index> class_sizes_;
-  std::unique_ptr<Network> network_;
+  std::shared_ptr<const Network> network_;
   AucOracle oracle_;
   ColumnScaling scaling_;
 };
@@ -103,7 +103,7 @@ class Ranker final : public Predictor {
   Index class_of(const Vector& scores) const override { return scores[0] > border_ ? 1 : 0; }
 
  private:
-  std::unique_ptr<Network> network_;
+  std::shared_ptr<const Network> network_;
   AucOracle oracle_;
   std::unique_ptr<Scorer> scorer_ = oracle_.make_scorer();
   Point point_;
@@ -138,7 +138,7 @@ class AucProblem final : public ModelledProblem {
   }
 
   std::unique_ptr<Task> make_task(const TaskInput& input) const override {
-    std::unique_ptr<Network> network;
+    std::shared_ptr<const Network> network;
     input.communicator.agree([&] {
       require_two_classes(input);
       network = scoring_network(input, 1);

@@ -11,8 +11,8 @@ struct LossModel {
   const Kernels& kernels;
   LossKind loss;
   Index columns;
-  Index outputs;                     ///< One for each class, but a single one for two classes or a regression
-  std::unique_ptr<Network> network;  ///< Null for the linear model
+  Index outputs;  ///< One for each class, but a single one for two classes or a regression
+  std::shared_ptr<const Network> network;  ///< Null for the linear model
 
   std::vector<LayerLayout> layouts() const;
   Index parameters() const { return network ? network->parameters() : outputs * (columns + 1); }

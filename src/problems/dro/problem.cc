@@ -38,7 +38,7 @@ LossModel loss_model(const TaskInput& input) {
         input.data.name(), classes);
   }
   Index outputs = classes > 2 ? classes : 1;
-  std::unique_ptr<Network> network = scoring_network(input, outputs);
+  std::shared_ptr<const Network> network = scoring_network(input, outputs);
   if (network) outputs = network->classes();
   if (network && loss == LossKind::logistic && ends_in_sigmoid(network->graph())) {
     throw input_error(
