@@ -70,7 +70,7 @@ class Run {
     history_ = std::make_unique<RunHistory>(communicator_, options.output, options.resume, job.overwrite);
     communicator_.agree([&] {
       job.settings = history_->settings_with(job.catalog, job.settings);
-      read_model_file(job.settings);
+      read_model_file(job.settings, {}, &communicator_);
     });
     job.held = {history_->schema(), options.output};
     load_data(job);
