@@ -18,11 +18,12 @@ from results import Results
 CASES = {
     "CNN": ("images", "--problem adversarial --batch 1024 --hessian-batch 256 --max-iterations 8"),
     "MLP": ("images", "--problem adversarial --model mlp --batch 1024 --hessian-batch 256 --max-iterations 4"),
+    "Wide MLP": ("images", "--problem adversarial --model mlp --hidden 3000,100 --batch 256 --max-iterations 1"),
     "Sparse AUC": ("sparse", "--problem auc --batch 4096 --hessian-batch 1024 --max-iterations 4"),
 }
 MPIRUN_OPTIONS = "--host n1,n2 --bind-to none --leave-session-attached --mca pml ob1 --mca btl self,tcp"
-# Over TCP, a long message waits for a handshake, whose answer can queue behind the other rank's long message.
-WITHOUT_HANDSHAKES = "--mca btl_tcp_eager_limit 4000000"
+# Open MPI's own limit, above which a message waits for a handshake. cubimax raises it.
+WITH_HANDSHAKES = "--mca btl_tcp_eager_limit 65536"
 DATA = {"images": [], "sparse": ["--columns", "20000"]}
 
 
@@ -67,7 +68,7 @@ def compare(command: str, on_n1: list[str], megabits: float, repeats: int, folde
         simulated = study([command], [*rounds, *link], case, folder)
         row = {"Link": f"{megabits:g} Mb/s, {latency} µs", "Problem": case, "Simulated": f"{simulated['seconds']:.3f}"}
         row["In messages"] = f"{simulated['communication'] / simulated['seconds']:.0%}"
-        for name, more in {"Open MPI's defaults": "", "Without handshakes": WITHOUT_HANDSHAKES}.items():
+        for name, more in {"Real": "", "With handshakes": WITH_HANDSHAKES}.items():
             real = study([*on_n1, command], [*rounds, f"--launcher-options={MPIRUN_OPTIONS} {more}"], case, folder)
             row[name] = "{seconds:.3f} ({least_seconds:.3f}–{most_seconds:.3f})".format(**real)
             row[name] += f", error {simulated['seconds'] / real['seconds'] - 1:+.0%}"

@@ -5,7 +5,7 @@ import os
 import numpy as np
 import pytest
 from failing import WAYS, BegunRun, fails, last_stage, with_fault
-from harness import BUILD, COMMAND, SOURCE, cubimax, launcher, solve, write_data
+from harness import BUILD, COMMAND, SOURCE, cubimax, launcher, run, solve, write_data
 from tabular import table
 
 SPLIT_METRIC = ["--model", "mlp", "--hidden", "100,700", "--metric", "kronecker"]
@@ -17,7 +17,7 @@ def _without_a_pause_before_sigkill(monkeypatch):
 
 
 def stages(last, count):
-    """CUBIMAX_STAGES asks for more. mpirun can overlook a rank that leaves before stage 1, as the docs say."""
+    """CUBIMAX_STAGES asks for more. Stage 0, the start of MPI, has tests of its own."""
     return np.unique(np.linspace(1, last, int(os.environ.get("CUBIMAX_STAGES", count)), dtype=int))
 
 
@@ -37,6 +37,29 @@ def test_a_rank_fails_at_any_stage_of_a_solve(images, way, case, ranks, rank):
         failures += status != 0
         begun.expect_it_to_go_on("run")
     assert failures >= 3  # The last stage may never come, or allocate nothing.
+
+
+def with_rank_1(action, *words):
+    """Two ranks of a wrapper script, in which one first does that."""
+    script = f"""[ "${{PMIX_RANK:-$PMI_RANK}}" = 0 ] || {action}; "$@"; exit"""
+    return [*launcher(2), "sh", "-c", script, "sh", *words]
+
+
+def test_a_rank_that_leaves_before_mpi_starts_ends_the_job(synthetic):
+    """The other rank comes late, as mpirun itself notices only a rank that leaves after MPI has begun to start."""
+    late = ["sh", "-c", 'sleep 1; exec "$@"', "sh"]
+    status, text = fails(with_rank_1("exit 0", *late, COMMAND, "solve", *synthetic, "--output", "run"))
+    assert status != 0
+    assert "1 of this node's 2 ranks ended before MPI had started" in text
+
+
+def test_a_slow_start_has_until_its_limit(synthetic, monkeypatch):
+    words = with_rank_1("sleep 22", COMMAND, "solve", *synthetic, "--output", "run")
+    run(words)
+    monkeypatch.setenv("CUBIMAX_START_SECONDS", "2")
+    status, text = fails([*words, "--overwrite"])
+    assert status != 0
+    assert "raise CUBIMAX_START_SECONDS" in text
 
 
 def test_rank_0_throws_while_another_rank_works_on_its_metric(images, monkeypatch):

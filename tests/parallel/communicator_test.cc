@@ -14,6 +14,14 @@ TEST(DistributedCommunicator, SumsAndGathers) {
   EXPECT_EQ(world.gather(std::vector<double>(world.rank(), world.rank())), expected);
 }
 
+TEST(DistributedCommunicator, ASumOfSeveralPiecesMissesNoEntry) {
+  Communicator world = Communicator::world();
+  const Vector ramp = Vector::LinSpaced(1600001, 0, 1600000);
+  Vector values = Vector::Zero(ramp.size() + 1);
+  world.sum(span_of(values), [&] { values.head(ramp.size()) = ramp; });
+  EXPECT_TRUE(values.head(ramp.size()) == world.size() * ramp);
+}
+
 TEST(DistributedCommunicator, AllRanksGetTheLowestFailedRanksErrorAndStatus) {
   Communicator world = Communicator::world();
   const int first = world.size() / 2;

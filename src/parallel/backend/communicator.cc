@@ -8,17 +8,24 @@
 
 #include "parallel/cores.h"
 #include "parallel/launcher.h"
+#include "parallel/start_watch.h"
 #include "parallel/transport.h"
 
 namespace cubimax {
 namespace {
 
-/// Calls `send(data, count)` on pieces whose size fits MPI's int.
+/// Over TCP, Open MPI sends a longer message only after a handshake. The answer can queue behind the other
+/// rank's data, and the two directions then take turns. Its own limit is 64 kB. Each of its buffers reserves
+/// this much.
+constexpr std::size_t kEagerBytes = 4000000;
+/// It fits MPI's int.
+constexpr std::size_t kLongestPiece = std::size_t{1} << 27U;
+
+/// Calls `send(data, count)` on pieces of at most that many values.
 template <class T, class Send>
-void in_pieces(std::span<T> values, Send send) {
-  constexpr std::size_t kPiece = std::size_t{1} << 27U;
-  for (std::size_t first = 0; first < values.size(); first += kPiece) {
-    send(values.data() + first, static_cast<int>(std::min(kPiece, values.size() - first)));
+void in_pieces(std::span<T> values, Send send, std::size_t piece = kLongestPiece) {
+  for (std::size_t first = 0; first < values.size(); first += piece) {
+    send(values.data() + first, static_cast<int>(std::min(piece, values.size() - first)));
   }
 }
 
@@ -104,8 +111,12 @@ class MpiTransport final : public Transport {
 
   template <class T>
   void reduce(std::span<T> values, MPI_Datatype type, MPI_Op operation) {
-    in_pieces(values,
-              [&](T* data, int count) { MPI_Allreduce(MPI_IN_PLACE, data, count, type, operation, ranks_); });
+    // A rank's share of a piece needs no handshake, even with its header.
+    constexpr std::size_t kShare = (kEagerBytes - 1024) / sizeof(T);
+    const auto combine = [&](T* data, int count) {
+      MPI_Allreduce(MPI_IN_PLACE, data, count, type, operation, ranks_);
+    };
+    in_pieces(values, combine, std::min(kLongestPiece, kShare * size()));
   }
 
   MPI_Comm ranks_;
@@ -123,6 +134,8 @@ MpiSession::MpiSession() {
   setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
   // Lone processes would all share one scratch folder, which one may remove while another is making it.
   if (!has_launcher()) setenv("OMPI_MCA_orte_create_session_dirs", "0", 0);
+  setenv("OMPI_MCA_btl_tcp_eager_limit", std::to_string(kEagerBytes).c_str(), 0);
+  const StartWatch watch;
   int provided = 0;  // The threads that read ahead never call MPI.
   MPI_Init_thread(nullptr, nullptr, MPI_THREAD_FUNNELED, &provided);
 }
