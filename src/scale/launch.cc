@@ -8,8 +8,10 @@
 #include <csignal>
 #include <cstring>
 #include <fstream>
+#include <optional>
 #include <thread>
 
+#include "base/stopwatch.h"
 #include "io/files.h"
 #include "parallel/launcher.h"
 #include "parallel/simulation.h"
@@ -51,9 +53,11 @@ pid_t spawn(Words words, const std::filesystem::path& log) {
 }
 
 int wait_for(pid_t child, int stop_signal, const std::function<bool()>& must_stop) {
+  constexpr double kSecondsToRepeat = 2;  // MPICH's launcher can lose a signal while it starts.
   int status = 0;
-  for (bool told = false; waitpid(child, &status, WNOHANG) == 0;) {
-    if (!told && must_stop()) told = kill(child, stop_signal) == 0;
+  for (std::optional<Stopwatch> told; waitpid(child, &status, WNOHANG) == 0;) {
+    if (must_stop() && (!told || told->seconds() > kSecondsToRepeat) && kill(child, stop_signal) == 0)
+      told.emplace();
     std::this_thread::sleep_for(std::chrono::milliseconds(20));
   }
   return WIFEXITED(status) ? WEXITSTATUS(status) : 128 + WTERMSIG(status);

@@ -46,13 +46,14 @@ class Background:
         self.kill()
 
     def ranks(self):
-        return sorted(descendants(self.process.pid)) or [self.process.pid]
+        """Not MPICH's proxy, which stands between the launcher and them."""
+        return sorted(pid for pid in descendants(self.process.pid) if not descendants(pid)) or [self.process.pid]
 
     def has_ended(self):
         return self.process.poll() is not None
 
     def kill(self):
-        for pid in [] if self.has_ended() else [*self.ranks(), self.process.pid]:
+        for pid in [] if self.has_ended() else [*sorted(descendants(self.process.pid)), self.process.pid]:
             with contextlib.suppress(ProcessLookupError):
                 os.kill(pid, signal.SIGKILL)
         self.process.wait()

@@ -77,6 +77,21 @@ def test_a_weak_study_goes_on_where_it_was_stopped(synthetic):
     refused(*words, "--l2", 0.5, naming=["l2", "0.5", "--overwrite"])
 
 
+def test_a_study_stops_though_its_launcher_loses_a_signal(synthetic):
+    deaf = Path("deaf").absolute()
+    deaf.write_text(
+        "#!/bin/sh\ntrap 'trap - USR1' USR1\ntouch ready\nfor _ in $(seq 300); do sleep 0.1; done\ntouch late\n"
+    )
+    deaf.chmod(0o755)
+    with Background(
+        "scale", "weak", "--ranks", 2, "--launcher-path", deaf, "--output", STUDY, "--", *synthetic, "--batch", 100
+    ) as job:
+        wait_until(Path("ready").exists)
+        job.process.send_signal(signal.SIGTERM)
+        job.ends_with(75)
+    assert not Path("late").exists()
+
+
 @needs_simgrid
 def test_the_simulation_runs_the_real_solver_and_says_that_it_is_one(images):
     solve = ["--", *images, "--batch", 96, "--max-iterations", 2, "--reproducible"]
