@@ -33,13 +33,17 @@ class Bench:
         words += ["--output", str(self.scratch / output), "--overwrite", "--timing", str(WARM_UP), *options.split()]
         return subprocess.Popen(words, stdout=subprocess.DEVNULL)
 
+    def two_ranks(self) -> list[str]:
+        """The launcher of the command's own MPI."""
+        return [subprocess.check_output([self.command, "--launcher", "mpirun"], text=True).splitlines()[0], "-n", "2"]
+
     def speed(self, output: str) -> float:
         """Iterations per second."""
         timing = json.loads((self.scratch / output / "summary.json").read_text())["timing"]
         return float(timing["iterations"] / timing["solve"])
 
     def on_two_ranks(self, options: str) -> float:
-        check(self.start(["mpirun", "-n", "2"], "both", options))
+        check(self.start(self.two_ranks(), "both", options))
         return self.speed("both")
 
     def side_by_side(self, options: str) -> float:
@@ -70,15 +74,15 @@ class Bench:
             "Sparse AUC": f"--problem auc --data {sparse} --l2 1e-4",
         }
 
-        def seconds(launcher: str, options: str) -> float:
+        def seconds(launcher: list[str], options: str) -> float:
             output = self.scratch / "threads"
-            words = f"{launcher} {self.command} solve {options} --final-samples 0 --overwrite --output {output}"
-            check(subprocess.Popen(words.split(), stdout=subprocess.DEVNULL))
+            words = f"{self.command} solve {options} --final-samples 0 --overwrite --output {output}"
+            check(subprocess.Popen([*launcher, *words.split()], stdout=subprocess.DEVNULL))
             return float(json.loads((output / "summary.json").read_text())["seconds"]["solve"])
 
         rows = []
         for name, task in tasks.items():
-            ratios = [seconds("mpirun -n 2", task) / seconds("", f"{task} --threads 2") for _ in range(self.repeats)]
+            ratios = [seconds(self.two_ranks(), task) / seconds([], f"{task} --threads 2") for _ in range(self.repeats)]
             rows.append({"Problem": name, "Speed, over that of two ranks": spread(ratios, 2)})
         self.results.table("One rank with two threads", rows)
 
