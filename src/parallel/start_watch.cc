@@ -9,7 +9,6 @@
 #include <filesystem>
 #include <fstream>
 #include <optional>
-#include <span>
 #include <sstream>
 #include <utility>
 
@@ -28,14 +27,12 @@ constexpr Index kSecondsToBeMissing = 15;
 /// The parents of a node's ranks under Open MPI 4, Open MPI 5 and MPICH
 constexpr std::array kRankParents = {"mpirun", "mpiexec", "mpirun.openmpi", "mpiexec.openmpi", "orterun",
                                      "orted",  "prterun", "prted",          "hydra_pmi_proxy"};
-/// Their children that lead to other nodes
-constexpr std::array kRemoteShells = {"ssh", "rsh", "srun"};
 
 struct ProcessEntry {
   std::string name;
   pid_t parent = 0;  ///< 0 if the process is gone
 
-  bool is_one_of(std::span<const char* const> names) const { return std::ranges::count(names, name) > 0; }
+  bool starts_ranks() const { return std::ranges::count(kRankParents, name) > 0; }
 };
 
 ProcessEntry process_entry(pid_t process) {
@@ -50,20 +47,25 @@ ProcessEntry process_entry(pid_t process) {
   return entry;
 }
 
+/// Whether it is the ssh, the srun or the like by which Open MPI runs its daemon on another node
+bool leads_to_another_node(pid_t process) {
+  std::string words;
+  std::getline(std::ifstream(fmt::format("/proc/{}/cmdline", process)), words);
+  return words.find("ess_base_vpid") != std::string::npos;
+}
+
 /// The launcher's living ranks on this node, or their wrappers. Empty if it is out of sight, as from a
 /// container.
 std::optional<Index> ranks_alive_here() {
   pid_t launcher = getppid();
-  while (launcher > 0 && !process_entry(launcher).is_one_of(kRankParents))
-    launcher = process_entry(launcher).parent;
+  while (launcher > 0 && !process_entry(launcher).starts_ranks()) launcher = process_entry(launcher).parent;
   if (launcher == 0) return std::nullopt;
   Index alive = 0;
   std::error_code error;
   for (std::filesystem::directory_iterator folder("/proc", error), end; folder != end;
        folder.increment(error)) {
-    const ProcessEntry entry =
-        process_entry(to_number<pid_t>(folder->path().filename().string()).value_or(0));
-    if (entry.parent == launcher && !entry.is_one_of(kRemoteShells)) ++alive;
+    const pid_t process = to_number<pid_t>(folder->path().filename().string()).value_or(0);
+    if (process_entry(process).parent == launcher && !leads_to_another_node(process)) ++alive;
   }
   return error ? std::nullopt : std::optional(alive);
 }
