@@ -52,11 +52,10 @@ MemoryData::MemoryData(Communicator& team, const MemoryData& whole)
   schema_ = whole.schema_;
 }
 
-void MemoryData::add_split(const LentRows& rows) {
+Index MemoryData::count_rows(const LentRows& rows, Index size) {
   std::vector<Index> first_shape = rows.shape;
   communicator_.broadcast_resized(first_shape);
   const bool sparse = !rows.starts.empty();
-  const Index size = std::visit([](auto values) { return std::ssize(values); }, rows.values);
   const Index width = width_of(rows.shape);
   communicator_.agree([&] {
     if (width == 0 || rows.shape != first_shape || (!sparse && size % width != 0)) {
@@ -70,8 +69,26 @@ void MemoryData::add_split(const LentRows& rows) {
       throw input_error("{}: its indptr doesn't rise from 0 to its {} entries. Correct the matrix.", name(),
                         size);
   });
+  return sparse ? std::ssize(rows.starts) - 1 : size / width;
+}
 
-  const Index count = sparse ? std::ssize(rows.starts) - 1 : size / width;
+void MemoryData::require_same_rows(const LentRows& rows, Range given, bool has_same_counts) {
+  std::uint32_t own = 0;
+  communicator_.agree([&] { own = LentSplit(rows, given, name()).fingerprint(); });
+  std::uint32_t first = own;
+  communicator_.broadcast(std::span(&first, 1));
+  communicator_.agree([&] {
+    if (first == own && has_same_counts) return;
+    throw input_error(
+        "{}: rank {} has other {} rows than rank 0. Give all ranks the same, by seeding what is random, or "
+        "say sharded=True if each has its own part.",
+        name(), communicator_.rank(), rows.split == "train" ? "training" : rows.split);
+  });
+}
+
+void MemoryData::add_split(const LentRows& rows) {
+  const Index size = std::visit([](auto values) { return std::ssize(values); }, rows.values);
+  const Index count = count_rows(rows, size);
   using Counts = std::array<Index, 4>;
   Counts own = {count, size, std::ssize(rows.labels.values), std::ssize(rows.groups.values)};
   Counts total{};
@@ -81,7 +98,6 @@ void MemoryData::add_split(const LentRows& rows) {
     if (rank == communicator_.rank()) given = {total[0], total[0] + count};
     for (std::size_t k = 0; k < total.size(); ++k) total[k] += all[rank * total.size() + k];
   }
-  std::uint32_t fingerprint = 0;
   communicator_.agree([&] {
     if (total[0] == 0) throw input_error("{}: has no rows. Give some on at least one rank.", name());
     for (const auto& [k, noun, labels] :
@@ -92,18 +108,8 @@ void MemoryData::add_split(const LentRows& rows) {
       }
       require_finite(labels->values, given.begin, 1, fmt::format("{}, {}s", name(), noun));
     }
-    if (lent_.is_whole && communicator_.size() > 1)
-      fingerprint = LentSplit(rows, given, name()).fingerprint();
   });
-  std::uint32_t first = fingerprint;
-  communicator_.broadcast(std::span(&first, 1));
-  communicator_.agree([&] {
-    if (!lent_.is_whole || (first == fingerprint && own == total)) return;
-    throw input_error(
-        "{}: rank {} has other {} rows than rank 0. Give all ranks the same, by seeding what is random, or "
-        "say sharded=True if each has its own part.",
-        name(), communicator_.rank(), rows.split == "train" ? "training" : rows.split);
-  });
+  if (lent_.is_whole && communicator_.size() > 1) require_same_rows(rows, given, own == total);
   const std::string path = "/" + rows.split + "/";
   splits_.push_back(
       {rows.split,
@@ -111,7 +117,7 @@ void MemoryData::add_split(const LentRows& rows) {
        total[0],
        rows.shape,
        rows.type,
-       sparse ? std::optional(total[1]) : std::nullopt});
+       rows.starts.empty() ? std::nullopt : std::optional(total[1])});
 }
 
 std::unique_ptr<DataSet> MemoryData::for_thread(Communicator& team) const {

@@ -31,6 +31,9 @@ class MemoryData final : public DataSet {
  private:
   MemoryData(Communicator& team, const MemoryData& whole);
   void add_split(const LentRows& rows);
+  /// This process's, which have `size` values in all.
+  Index count_rows(const LentRows& rows, Index size);
+  void require_same_rows(const LentRows& rows, Range given, bool has_same_counts);
   LentSplit part(const std::string& split_name) const;
   /// The rows that this member counts and sends, so that each is dealt with once.
   Range duty(const std::string& split_name) const;
