@@ -26,6 +26,7 @@ import cubimax
 
 Value = TypeVar("Value")
 Table = list[dict[str, str]]
+Curve = list[tuple[float, float]]  # Test AUCs, each with its seconds
 EPOCHS = 20  # Of LibAUC, whose rate falls tenfold after a half and after three quarters of them
 
 
@@ -85,7 +86,7 @@ def on_the_suite(arguments: argparse.Namespace) -> Table:
     return rows
 
 
-def libauc_curve(train: Any, test: Any, rate: float, batch: int, squashed: bool) -> list[tuple[float, float]]:
+def libauc_curve(train: Any, test: Any, rate: float, batch: int, squashed: bool) -> Curve:
     """The test AUC after each quarter of an epoch, with the seconds of training until then."""
     import torch
     from libauc.losses import AUCMLoss
@@ -112,27 +113,46 @@ def libauc_curve(train: Any, test: Any, rate: float, batch: int, squashed: bool)
     return curve
 
 
+def cubimax_curve(train: Any, test: Any, l2: float, repeats: int) -> Curve:
+    """The test AUC after each iteration, with the median seconds since the call. The last are the whole call's."""
+
+    def turn() -> list[tuple[Any, float]]:
+        seen: list[tuple[Any, float]] = []
+        start = time.perf_counter()
+
+        def note(now: cubimax.Iteration) -> None:
+            seen.append((now.x, time.perf_counter() - start))
+
+        result = cubimax.solve("auc", train, l2=l2, callback=note, progress=False)
+        return [*seen, (result.x, time.perf_counter() - start)]
+
+    return [
+        (roc_auc_score(test[1], test[0] @ same[0][0][:-2]), statistics.median(seconds for _, seconds in same))
+        for same in zip(*(turn() for _ in range(repeats)), strict=True)
+    ]
+
+
 def beside_libauc(arguments: argparse.Namespace) -> Table:
-    """Each side's settings are chosen by the test AUC. LibAUC's clock leaves out the data and the scoring."""
+    """LibAUC's clock leaves out preparing the data. Neither clock has the scoring."""
     arrays = load_svmlight_files([arguments.a9a, f"{arguments.a9a}.t"])
     train, test = tuple(arrays[:2]), tuple(arrays[2:])
-    rows = []
+    curves = {}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        for squashed in (False, True):
-            grid = itertools.product([0.01, 0.1, 1.0], [128, 1024])
-            curves = {own: libauc_curve(train, test, *own, squashed) for own in grid}
-            (rate, batch), curve = max(curves.items(), key=lambda item: max(item[1])[0])
-            best = max(curve)[0]
-            soonest = min(seconds for own in curves.values() for auc, seconds in own if round(auc, 4) >= round(best, 4))
-            side = f"LibAUC, {'sigmoid of a ' * squashed}linear score, rate {rate}, batch {batch}"
-            rows.append({"Side": side, "Test AUC": f"{best:.4f}", "Seconds": f"{soonest:.3g}"})
-    for l2 in (0, 1e-4, 1e-3, 1e-2):
-        turns = [timed(cubimax.solve, "auc", train, l2=l2, progress=False) for _ in range(arguments.repeats)]
-        auc = roc_auc_score(test[1], turns[0][0].scores(test[0]))
-        seconds = statistics.median(turn[1] for turn in turns)
-        rows.append({"Side": f"cubimax, l2 {l2}", "Test AUC": f"{auc:.4f}", "Seconds": f"{seconds:.3g}"})
-    return rows
+        for squashed, rate, batch in itertools.product([False, True], [0.01, 0.1, 1.0], [128, 1024]):
+            name = f"LibAUC, rate {rate}, batch {batch}{', sigmoid' * squashed}"
+            curves[name] = libauc_curve(train, test, rate, batch, squashed)
+    goal = max(max(curve)[0] for curve in curves.values())
+    curves |= {f"cubimax, l2 {l2}": cubimax_curve(train, test, l2, arguments.repeats) for l2 in (0, 1e-4, 1e-3, 1e-2)}
+
+    def time_to(curve: Curve, least: float) -> str:
+        return next((f"{seconds:.3g}" for auc, seconds in curve if auc >= least), "")
+
+    return [
+        {"Run": name, "Best AUC": f"{max(curve)[0]:.5f}", "Last AUC": f"{curve[-1][0]:.5f}"}
+        | {"Seconds": f"{curve[-1][1]:.3g}", f"To {goal:.5f}": time_to(curve, goal), "To 0.900": time_to(curve, 0.9)}
+        for name, curve in curves.items()
+    ]
 
 
 def over_many_solves(_arguments: argparse.Namespace) -> Table:
