@@ -44,7 +44,7 @@ def beside_the_command(arguments: argparse.Namespace) -> Table:
     command("generate", "images", "--samples", 20000, "--output", "images.h5")
     command("generate", "sparse", "--samples", 200000, "--output", "sparse.h5")
     runs: list[tuple[str, str, dict[str, Any]]] = [
-        ("adversarial", "images.h5", {"max_epochs": 2}),
+        ("adversarial", "images.h5", {"max_epochs": 4, "final_samples": 1000}),
         *((name, "sparse.h5", {"l2": 1e-4}) for name in ("auc", "dro")),
     ]
     rows = []
@@ -182,7 +182,7 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", help=f"some of {', '.join(parts)}; by default all")
     parser.add_argument("--output", type=Path, required=True)
     parser.add_argument("--a9a", type=lambda text: Path(text).absolute(), help="LIBSVM's file, with a9a.t beside it")
-    parser.add_argument("--repeats", type=int, default=9)
+    parser.add_argument("--repeats", type=int, default=15)
     arguments = parser.parse_intermixed_args()
     chosen = arguments.parts or list(parts)
     if not set(chosen) <= set(parts) or ("libauc" in chosen and not arguments.a9a):
