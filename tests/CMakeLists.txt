@@ -68,3 +68,5 @@ foreach(script ${scripts})
   cubimax_test(${name} ${CMAKE_COMMAND} -E env CUBIMAX_BUILD=${PROJECT_BINARY_DIR} MPIEXEC=${MPIEXEC_EXECUTABLE}
     ${python} -B -m pytest -q -p no:cacheprovider --basetemp=${CMAKE_CURRENT_BINARY_DIR}/${name} ${script})
 endforeach()
+# It would otherwise come near the end, and run on alone.
+set_tests_properties(test_two_nodes PROPERTIES COST 100)

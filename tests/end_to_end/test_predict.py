@@ -95,6 +95,7 @@ def test_the_code_in_the_docs_is_the_examples_own():
     blocks = [
         block
         for page in (SOURCE / "docs").glob("*.md")
+        if page.name != "python.md"  # The package's tests run its code.
         for block in re.findall(r"```(?:cpp|python)\n(.*?)```", page.read_text(), re.DOTALL)
     ]
     sources = [path.read_text() for path in EXAMPLES.iterdir() if path.is_file()]

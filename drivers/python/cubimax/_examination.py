@@ -11,7 +11,7 @@ from cubimax._errors import tell
 from cubimax._options import Vector
 from cubimax._problem import Definition
 from cubimax._ranks import Ranks
-from cubimax._request import Request, label_kind, only_reading
+from cubimax._request import Request, only_reading
 
 ROWS = 16
 
@@ -70,9 +70,9 @@ def is_same_function(driver: Driver, other: str) -> bool:
     return own.shape != theirs.shape or not differ(own, theirs, driver)
 
 
-def add_driver(ranks: Ranks, request: Request, problem: Definition, labels: str = "", signature: str = "") -> None:
+def add_driver(ranks: Ranks, request: Request, problem: Definition, labels: str, signature: str = "") -> None:
     """Holds the problem to the `signature` of an earlier run, and to the other ranks'. Collective, in its context."""
-    driver = request.driver = Driver(problem, labels or label_kind(ranks, request))
+    driver = request.driver = Driver(problem, labels)
     trial = Trial(driver, *ranks.core.first_rows(only_reading(request), ROWS))
     with ranks.together(), np.errstate(all="ignore"):
         driver.problem.begin(*trial.arguments(trial.all, driver.x0, 0))

@@ -26,7 +26,7 @@ from cubimax._options import ADVERSARY, READING, Vector, amount, count, scalar_t
 from cubimax._problem import Definition, Problem, definition_of
 from cubimax._ranks import Ranks, session
 from cubimax._record import Record
-from cubimax._request import Request
+from cubimax._request import Request, label_kind
 from cubimax._source import Source, source_of
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -116,9 +116,8 @@ class Result:
         return self.__dict__ | {"_source": None, "_problem": None, "_comm": None}
 
     def __repr__(self) -> str:
-        figures = {"phi": self.phi, "gradient_norm": self.gradient_norm} | {
-            f"test {k}": v for k, v in self.test.items()
-        }
+        figures = {"phi": self.phi, "gradient_norm": self.gradient_norm}
+        figures |= {f"test {name}": value for name, value in self.test.items()}
         listed = ", ".join(f"{name} {value:.6g}" for name, value in figures.items())
         return f"<cubimax.Result: {self.status} after {self.iterations} iterations and {self.seconds:.3g} s; {listed}>"
 
@@ -275,7 +274,7 @@ class Result:
             rows = Request(Source(record.option("data")), settings_of(reading, READING, "load"))
         elif is_own:
             rows = Request(request.source, settings_of({"feature_scale": record.facts["scale"]}, READING, "load"))
-        labels = "classes" if record.facts["classes"] else ""
+        labels = "classes" if record.facts["classes"] else label_kind(ranks, rows).replace("classes", "numbers")
         add_driver(ranks, rows, problem, labels, record.option("signature") if is_own else "")
         request.driver = rows.driver
 
@@ -292,9 +291,9 @@ class Result:
         with session("self") as ranks:
             positions, scores, notes = ranks.core.predict(self._record, request)
         tell([] if is_quiet else request.source.notes + notes)
-        return positions.astype(np.intp), scores if scores.size == positions.size else scores.reshape(
-            len(positions), -1
-        )
+        if scores.size > positions.size:
+            scores = scores.reshape(len(positions), -1)
+        return positions.astype(np.intp), scores
 
 
 def load(folder: PathLike, problem: Problem | Definition | None = None) -> Result:

@@ -15,7 +15,7 @@ from cubimax._problem import Definition, Problem, definition_of
 from cubimax._progress import Callback, Watcher
 from cubimax._ranks import Ranks, session
 from cubimax._record import Record, option_in
-from cubimax._request import Request, require_alike, sample_shape
+from cubimax._request import Request, label_kind, require_alike, sample_shape
 from cubimax._result import Result
 from cubimax._source import source_of
 
@@ -28,14 +28,19 @@ def with_problem(
     if problem is None:
         yield
         return
-    config = ""
+    if problem.y_per_sample and dict(request.settings).get("reproducible") == "true":
+        raise ValueError(
+            "reproducible: with a y per sample, the rows of a call depend on the rank count, and a framework's "
+            "rounding on those. Drop it. Runs on the same number of ranks repeat without it."
+        )
+    signature = ""
     if earlier is not None and (earlier / "checkpoint.h5").exists():
         with suppress(OSError):
-            config = (earlier / "config.ini").read_text(errors="replace")
+            signature = option_in((earlier / "config.ini").read_text(errors="replace"), "signature")
     with problem.context():
-        add_driver(ranks, request, problem, signature=option_in(config, "signature"))
-        if option_in(config, "signature"):  # Another processor rounds it otherwise.
-            request.settings.append(("signature", option_in(config, "signature")))
+        add_driver(ranks, request, problem, label_kind(ranks, request), signature)
+        if signature:  # Another processor rounds it otherwise.
+            request.settings.append(("signature", signature))
         if not problem.y_per_sample and problem.y.start.any():
             request.settings.insert(0, ("y0", problem.y.start))
         yield
@@ -97,20 +102,13 @@ def solve(
             if data is None and definition is not None:
                 raise TypeError("data is None. Give a path, an array, (features, labels) or a frame.")
             if os.environ.get("CUBIMAX_RESUME") and options.get("output") is not None:
+                if overwrite:
+                    raise ValueError("overwrite=True would discard the run whenever the job is requeued. Drop it.")
                 options["resume"] = True if options.get("resume") is None else options["resume"]
             source = source_of(data, options, None if definition or problem == "synthetic" else True)
             request = Request(source, settings_of(options, OF_SOLVE, "solve"), overwrite=flag("overwrite", overwrite))
             if isinstance(problem, str):
                 request.settings.append(("problem", problem))
-            if (
-                definition is not None
-                and definition.y_per_sample
-                and dict(request.settings).get("reproducible") == "true"
-            ):
-                raise ValueError(
-                    "reproducible: with a y per sample, the rows of a call depend on the rank count, and a framework's "
-                    "rounding on those. Drop it. Runs on the same number of ranks repeat without it."
-                )
             watcher = Watcher(callback, progress)
         require_alike(ranks, request, definition)
         given = dict(request.settings)

@@ -43,6 +43,10 @@ def test_derivatives_by_hand_reach_the_least_squares(form):
     assert result.test["phi"] == pytest.approx(np.mean((X[:50] @ BEST - Y[:50]) ** 2) / 2)
     assert result.certify().min_eigenvalue == pytest.approx(np.linalg.eigvalsh(X.T @ X / len(X))[0])
     assert cubimax.check_derivatives(LeastSquares(), (form(X), Y)) == []
+    with pytest.raises(ValueError, match="is not a number"):
+        result.evaluate((form(X), np.array(["no", "yes"])[Y]))
+    with pytest.raises(ValueError, match="with a y per sample"):
+        cubimax.solve(LeastSquares(), (form(X), Y), reproducible=True, max_iterations=3)
 
 
 def test_a_wrong_derivative_or_shape_is_found():
