@@ -149,8 +149,8 @@ Face Bounds::face(const Vector& y, const Vector& gradient, double near, const Nu
     auto free = face.free.segment(i * size_, size_);
     free = (!((at_low && slope <= flat) || (at_high && slope >= -flat))).cast<double>();
     face.weak[i] = (at_low != at_high && slope.abs() <= flat).any();
-    if (const double norm = free.norm(); on_simplex && norm > 0)
-      face.normal.segment(i * size_, size_) = free / norm;
+    if (!on_simplex) continue;
+    if (const double norm = free.norm(); norm > 0) face.normal.segment(i * size_, size_) = free / norm;
   }
   return face;
 }
