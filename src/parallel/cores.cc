@@ -4,11 +4,10 @@
 #include <sched.h>
 
 #include <bit>
-#include <cstdlib>
 #include <fstream>
 #include <numeric>
 
-#include "base/text.h"
+#include "parallel/launcher.h"
 
 namespace cubimax {
 
@@ -37,9 +36,6 @@ int usable_cpus() {
   return sched_getaffinity(0, sizeof allowed, &allowed) == 0 ? CPU_COUNT(&allowed) : CPU_SETSIZE;
 }
 
-Index granted_cpus() {
-  const char* text = std::getenv("SLURM_CPUS_PER_TASK");
-  return text != nullptr ? to_number<Index>(text).value_or(1) : 1;
-}
+Index granted_cpus() { return number_from("SLURM_CPUS_PER_TASK", 1); }
 
 }  // namespace cubimax

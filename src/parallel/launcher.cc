@@ -9,7 +9,6 @@
 #include <fstream>
 
 #include "base/error.h"
-#include "base/index.h"
 #include "base/text.h"
 #include "parallel/mpi_library.h"
 
@@ -21,11 +20,6 @@ constexpr std::array kOtherLaunchersRanks = {"PALS_RANKID", "ALPS_APP_PE", "MPIR
                                              "MP_CHILD"};
 
 bool is_set(const char* name) { return std::getenv(name) != nullptr; }
-
-Index number_from(const char* name) {
-  const char* text = std::getenv(name);
-  return text != nullptr ? to_number<Index>(text).value_or(0) : 0;
-}
 
 bool is_under_other_launcher() { return std::ranges::any_of(kOtherLaunchersRanks, is_set); }
 
@@ -77,6 +71,11 @@ bool mpi_library_says(std::string_view words) {
 }
 
 }  // namespace
+
+Index number_from(const char* variable, Index otherwise) {
+  const char* text = std::getenv(variable);
+  return text != nullptr ? to_number<Index>(text).value_or(otherwise) : otherwise;
+}
 
 bool is_under_mpirun() { return is_set("OMPI_COMM_WORLD_SIZE") || is_set("MPI_LOCALNRANKS"); }
 

@@ -4,7 +4,12 @@
 #include <utility>
 #include <vector>
 
+#include "base/index.h"
+
 namespace cubimax {
+
+/// The whole number in an environment variable, if it is set to one.
+Index number_from(const char* variable, Index otherwise = 0);
 
 /// Whether mpirun or srun started this process. SLURM's interactive shells start processes without one.
 bool has_launcher();

@@ -70,11 +70,6 @@ std::optional<Index> ranks_alive_here() {
   return error ? std::nullopt : std::optional(alive);
 }
 
-Index variable_or(const char* name, Index otherwise) {
-  const char* text = std::getenv(name);
-  return text != nullptr ? to_number<Index>(text).value_or(otherwise) : otherwise;
-}
-
 [[noreturn]] void give_up_starting(const std::string& reason) {
   std::fprintf(stderr, "cubimax: %s\n", reason.c_str());
   std::_Exit(static_cast<int>(ExitStatus::other));
@@ -108,8 +103,8 @@ void watch_start(std::future<void> started, Index ranks_here, Index most_seconds
 StartWatch::StartWatch() {
   if (!is_under_mpirun()) return;
   thread_ = std::thread(watch_start, started_.get_future(),
-                        variable_or("OMPI_COMM_WORLD_LOCAL_SIZE", variable_or("MPI_LOCALNRANKS", 0)),
-                        variable_or("CUBIMAX_START_SECONDS", kDefaultStartSeconds));
+                        number_from("OMPI_COMM_WORLD_LOCAL_SIZE", number_from("MPI_LOCALNRANKS")),
+                        number_from("CUBIMAX_START_SECONDS", kDefaultStartSeconds));
 }
 
 StartWatch::~StartWatch() {
