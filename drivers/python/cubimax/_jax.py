@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cubimax._options import Vector
-from cubimax._problem import Definition, FeasibleSet, Function
+from cubimax._problem import Definition, FeasibleSet, Function, require_function
 from cubimax._shapes import Shapes, is_list_of_numbers, take_apart
 
 
@@ -120,8 +120,7 @@ def from_jax(
     `f(x, y, rows, labels)` returns each row's f_i. x0 and y0 are arrays or pytrees, and x and y come in their form.
     The other arguments are as in `from_torch`. JAX's 64-bit mode is set for the calls of f, whatever it is elsewhere.
     """
-    if not callable(f):
-        raise TypeError(f"f must be a function of (x, y, rows, labels), and not {type(f).__name__}.")
+    require_function(f)
     return JaxProblem(
         f, shapes_of(x0, "x0"), shapes_of(y0, "y0"), y_per_sample, feasible_set, network, undecayed, dtype
     )

@@ -57,6 +57,11 @@ def bounds_of(feasible: FeasibleSet) -> tuple[Any, ...]:
     return ("none",)
 
 
+def require_function(f: object) -> None:
+    if not callable(f):
+        raise TypeError(f"f must be a function of (x, y, rows, labels), and not {type(f).__name__}.")
+
+
 def require_shape(shape: Any, wanted: tuple[int, ...], what: str) -> None:
     if shape is None or tuple(shape) != wanted:
         given = "no array" if shape is None else f"shape {tuple(shape)}"

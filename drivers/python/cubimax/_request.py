@@ -38,15 +38,12 @@ def label_kind(ranks: Ranks, request: Request) -> str:
     if not request.source.splits:
         return ranks.core.describe(only_reading(request), True)[1]
     labels = request.source.splits[0].labels
-    own = (
-        "none"
-        if labels is None
-        else "classes"
-        if labels.names
-        else "numbers"
-        if labels.dtype.kind == "f"
-        else "integers"
-    )
+    if labels is None:
+        own = "none"
+    elif labels.names:
+        own = "classes"
+    else:
+        own = "numbers" if labels.dtype.kind == "f" else "integers"
     # A rank without rows can't tell.
     return ranks.first_of(own if len(request.source.splits[0]) > 0 else "") or own
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from cubimax._modules import is_module
 from cubimax._options import Vector, packed
-from cubimax._problem import Definition, FeasibleSet, Function
+from cubimax._problem import Definition, FeasibleSet, Function, require_function
 from cubimax._shapes import Shapes, take_apart
 
 
@@ -216,8 +216,7 @@ def from_torch(
         undecayed: The number of entries at the end of x that `l2` spares.
         dtype: That of f's arguments. By default it is float32 for a network, and else float64.
     """
-    if not callable(f):
-        raise TypeError(f"f must be a function of (x, y, rows, labels), and not {type(f).__name__}.")
+    require_function(f)
     return TorchProblem(
         f, shapes_of(x0, "x0"), shapes_of(y0, "y0"), y_per_sample, feasible_set, network, undecayed, dtype
     )

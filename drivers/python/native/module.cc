@@ -69,8 +69,6 @@ nb::str report_on(nb::handle folder) {
   return python_text(report_page(runs, charts_of(runs), {}));
 }
 
-nb::bytes python_bytes(const std::string& bytes) { return nb::bytes(bytes.data(), bytes.size()); }
-
 nb::bytes trained_model(nb::handle record) {
   const Trained trained = trained_of(record);
   const OnnxModel model(trained.name, bytes_of(record.attr("model")));

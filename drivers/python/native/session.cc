@@ -107,7 +107,7 @@ nb::bytes Session::broadcast(nb::handle bytes) {
     const nb::gil_scoped_release unlocked;
     ranks().broadcast_resized(own);
   }
-  return nb::bytes(own.data(), own.size());
+  return python_bytes(own);
 }
 
 void Session::work(Interpreter& interpreter, const std::function<void()>& body) {

@@ -62,6 +62,8 @@ std::string bytes_of(nb::handle bytes) {
   return {own.c_str(), own.size()};
 }
 
+nb::bytes python_bytes(std::string_view bytes) { return nb::bytes(bytes.data(), bytes.size()); }
+
 std::string text_of(nb::handle text) {
   return bytes_of(checked(PyUnicode_AsEncodedString(text.ptr(), "utf-8", kStrayBytes)));
 }
@@ -137,8 +139,7 @@ nb::dict record_of(const StoredResult& stored, const std::string& config, const 
   record["x"] = NewArray(stored.x).array;
   record["y"] = NewArray(stored.y).array;
   record["tensors"] = tensors;
-  record["model"] =
-      model != nullptr ? nb::bytes(model->bytes().data(), model->bytes().size()) : nb::bytes("");
+  record["model"] = model != nullptr ? python_bytes(model->bytes()) : python_bytes("");
   return record;
 }
 

@@ -23,6 +23,7 @@ std::string text_of(nb::handle text);
 nb::str python_text(std::string_view text);
 nb::list python_texts(const std::vector<std::string>& texts);
 std::string bytes_of(nb::handle bytes);
+nb::bytes python_bytes(std::string_view bytes);
 
 /// It holds while the array lives.
 template <class T>
